@@ -1,0 +1,1 @@
+"""Connects the controller to the world: one module or folder for each outside thing."""
