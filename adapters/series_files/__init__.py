@@ -1,0 +1,5 @@
+"""Time series from CSV and XLSX files. docs/series-files.md describes what is read and what is refused."""
+
+from adapters.series_files.reader import Column, SeriesFiles
+
+__all__ = ["Column", "SeriesFiles"]

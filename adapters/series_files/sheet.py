@@ -1,0 +1,53 @@
+"""Rows of cells, which is what text files and workbooks have in common."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+Cell = str | float
+
+
+class SeriesError(ValueError):
+    """A fault in a series file, on one line whatever the cells that it quotes."""
+
+    def __init__(self, place: str, message: str) -> None:
+        super().__init__(place, message)
+
+    def __str__(self) -> str:
+        return " ".join(": ".join(self.args).splitlines())
+
+
+class Row(NamedTuple):
+    number: int  # as an editor or a spreadsheet shows it
+    cells: list[Cell]
+
+    def cell(self, index: int) -> Cell:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not blank. A text file has a delimiter, and a workbook's sheet has a name."""
+
+    file: str
+    rows: list[Row]
+    name: str | None = None
+    delimiter: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.file if self.name is None else f'{self.file}, sheet "{self.name}"'
+
+    def line(self, row: Row) -> str:
+        return f"{'line' if self.name is None else 'row'} {row.number}"
+
+    def place(self, row: Row) -> str:
+        return f"{self.title}, {self.line(row)}"
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def quoted(cell: Cell) -> str:
+    text = " ".join(as_text(cell).split())
+    return f'"{text[:60]}{"..." * (len(text) > 60)}"'

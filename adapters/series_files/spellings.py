@@ -1,0 +1,90 @@
+"""The ways in which a date and a time of day are written."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from adapters.series_files.sheet import Cell, as_text
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3], name[:4])
+}
+_NAME = "|".join(MONTHS)
+_DATE = re.compile(
+    rf"""'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
+    (?P<date>
+        \d{{4}}[-/.](?:\d\d?|{_NAME})[-/.]\d\d?                             # 2024-03-31
+      | \d\d?(?:[-/]|\.\ ?)\d\d?(?:[-/]|\.\ ?)(?:\d{{4}}|\d\d)               # 31/03/2024, 3/31/24, 31.03.2024
+      | \d\d?(?:st|nd|rd|th|\.)?[-/\ ]?(?:{_NAME})\.?,?[-/\ ]?(?:\d{{4}}|\d\d)  # 31-Mar-24
+      | (?:{_NAME})\.?[-/\ ]\d\d?(?:st|nd|rd|th)?,?[-/\ ]\d{{4}}             # March 31, 2024
+      | (?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d                               # 20240331
+      | \d{{4}}[-/]\d\d? | \d\d?[-/]\d{{4}} | (?:{_NAME})\.?[-/\ ]\d{{4}}     # a month
+    )
+    (?:$|(?:T|_|,?\s+)(?P<rest>[-\u2013\d].*))""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_CLOCK = re.compile(
+    r"""(?P<hour>\d\d?)
+    (?:(?:[:.h]|(?=\d{4}|\d\d(?:$|Z)))(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?
+    \s*(?:(?P<half>[ap])\.?m\b\.?)?
+    \s*(?:(?:UTC|GMT)?(?P<offset>[+-]\d\d?(?::?\d\d)?)(?:\ [a-z]{3,4})?|\(?(?P<label>Z|[a-z]{3,4})\)?)?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_INTERVAL_END = re.compile(r"(?:^|\s)(?:-|to)\s.*|\s*\u2013.*|/\d{4}-.*")
+
+
+class Clock(NamedTuple):
+    seconds: int  # since midnight
+    offset: int | None = None  # seconds ahead of UTC
+    label: str | None = None  # such as CEST
+
+
+def split_date(cell: Cell) -> tuple[str, str] | None:
+    """The date that a cell starts with, and what follows it."""
+    match = _DATE.fullmatch(as_text(cell))
+    return (match["date"], match["rest"] or "") if match else None
+
+
+def is_date(cell: Cell) -> bool:
+    return split_date(cell) is not None
+
+
+def is_clock(cell: Cell) -> bool:
+    return isinstance(cell, str) and ":" in cell and read_clock(cell) is not None
+
+
+@lru_cache(maxsize=4096)
+def _read_start(text: str) -> Clock | None:
+    if not text:
+        return Clock(0)
+    match = _CLOCK.fullmatch(text)
+    if not match:
+        return None
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    # Spreadsheets keep times as fractions of a day, so 01:00 may arrive as 00:59:59.997.
+    seconds = hour * 3600 + minute * 60 + round(second)
+    if minute > 59 or second >= 60 or seconds > 24 * 3600:
+        return None
+    if match["offset"]:
+        return Clock(seconds, offset=_offset_seconds(match["offset"]))
+    label = match["label"] and match["label"].upper()
+    return Clock(seconds, offset=0) if label in ("Z", "UTC", "GMT") else Clock(seconds, label=label)
+
+
+def read_clock(text: str) -> Clock | None:
+    """The time of day, or the start of an interval. No text is midnight, and so is 24:00, a day later."""
+    return _read_start(_INTERVAL_END.sub("", text).strip())
+
+
+def _offset_seconds(text: str) -> int:
+    digits = text[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
+    return (int(hours) * 3600 + int(minutes) * 60) * (-1 if text[0] == "-" else 1)

@@ -1,0 +1,204 @@
+"""Finding the table on a sheet: its header, its times and its columns."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from adapters.series_files.numbers import is_number
+from adapters.series_files.sheet import Row, SeriesError, Sheet, as_text, quoted
+from adapters.series_files.spellings import is_clock, is_date, split_date
+from controller.errors import suggest
+
+_SAMPLE_ROWS = 500
+_CLOCK_HEADER = re.compile(r"(local |start )?(time|hour|start|from|(uhr)?zeit|heure|h?ora|tijd)( ?[(\[].*)?")
+_TAG_HEADER = re.compile(r"(tag|point|signal|sensor|variable|parameter|item)?[ _]?(name|id)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    header: Row
+    above: list[Row]  # the header and its neighbours, such as a row of units
+    rows: list[Row]
+    date_column: int
+    clock_column: int | None
+    warnings: tuple[str, ...]
+
+    def name(self, index: int) -> str:
+        return as_text(self.header.cell(index)) or f"column {index + 1}"
+
+    @property
+    def value_columns(self) -> list[int]:
+        width = max(len(self.header.cells), *(len(row.cells) for row in self.rows[:_SAMPLE_ROWS]))
+        return [index for index in range(width) if index not in (self.date_column, self.clock_column)]
+
+    def columns_named(self, name: str) -> list[int]:
+        """Case and spacing count only where they tell two columns apart."""
+        columns = self.value_columns
+        found = [index for index in columns if self.name(index) == name]
+        found = found or [index for index in columns if _plain(self.name(index)) == _plain(name)]
+        for row in self.above:
+            found = found or [index for index in columns if name and _plain(as_text(row.cell(index))) == _plain(name)]
+        return found
+
+    def find_column(self, name: str | None) -> int:
+        if name is None:
+            return self._only_column_of_numbers()
+        found = self.columns_named(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            message = f"{len(found)} columns are named {quoted(name)}. Give each its own name."
+            raise SeriesError(self.sheet.place(self.header), message)
+        names = [self.name(index) for index in self.value_columns]
+        remedy = suggest(name, names) if names else "Add it beside the times."
+        raise SeriesError(
+            self.sheet.title, f"`column` is {quoted(name)}, but no column of values is so named. {remedy}"
+        )
+
+    def _only_column_of_numbers(self) -> int:
+        found = [index for index in self.value_columns if any(is_number(row.cell(index)) for row in self.rows)]
+        if len(found) == 1:
+            return found[0]
+        if not found:
+            raise SeriesError(self.sheet.title, "no column holds numbers. Add the values, without units in the cells.")
+        names = ", ".join(quoted(self.name(index)) for index in found[:24])
+        raise SeriesError(self.sheet.title, f"{len(found)} columns hold numbers. Set `column` to one of {names}.")
+
+
+def find_table(sheet: Sheet) -> Table:
+    date_column = _date_column(sheet)
+    start = _first_data_row(sheet.rows, date_column)
+    above = sheet.rows[max(0, start - 3) : start]
+    header = _header(above, date_column)
+    rows, warnings = _body(sheet, sheet.rows[start:], above, date_column)
+    table = Table(sheet, header, above, rows, date_column, _clock_column(header, rows, date_column), warnings)
+    _refuse_split_numbers(table)
+    _refuse_long_layout(table)
+    return table
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _date_column(sheet: Sheet) -> int:
+    sample = sheet.rows[:_SAMPLE_ROWS]
+    for row in sample:
+        if {"year", "month"} <= {_plain(as_text(cell)) for cell in row.cells} and not any(
+            map(is_date, sample[-1].cells)
+        ):
+            message = "dates split over year, month and day columns are not read yet. Join them, as in 2024-03-31."
+            raise SeriesError(sheet.place(row), message)
+    dates = Counter(index for row in sample for index, cell in enumerate(row.cells) if is_date(cell))
+    if dates:
+        # The leftmost, since a column of starts comes before a column of ends.
+        return min(index for index, count in dates.items() if 2 * count >= max(dates.values()))
+    if not sample:
+        raise SeriesError(sheet.title, "the sheet is empty. Set `sheet` to the one that holds the series.")
+    row = sample[min(len(sample) - 1, 5)]
+    raise SeriesError(
+        sheet.place(row),
+        f"no column holds dates (this one starts with {quoted(row.cells[0])}). Write times such as 2024-03-31 14:00, "
+        "and separate the cells with commas, semicolons or tabs.",
+    )
+
+
+def _first_data_row(rows: list[Row], date_column: int) -> int:
+    """A title may hold a date too, so the data are traced back from the first date with a number beside it."""
+
+    def has_number(row: Row) -> bool:
+        return any(is_number(cell) for index, cell in enumerate(row.cells) if index != date_column)
+
+    def is_data(row: Row) -> bool:
+        # A mistyped first date must be reported, not taken for the header.
+        mistyped = as_text(row.cell(date_column))[:1].isdigit() and has_number(row)
+        return mistyped or is_date(row.cell(date_column))
+
+    dated = (index for index, row in enumerate(rows) if is_date(row.cell(date_column)))
+    first = next(dated)
+    start = first if has_number(rows[first]) else next((index for index in dated if has_number(rows[index])), first)
+    while start and is_data(rows[start - 1]):
+        start -= 1
+    # More dated rows above than a title would have are data, cut off by a faulty row.
+    earlier = [row for row in rows[first:start] if is_date(row.cell(date_column))]
+    return first if len(earlier) > 3 else start
+
+
+def _header(above: list[Row], date_column: int) -> Row:
+    if not above:
+        return Row(0, [])
+    last = above[-1]
+    if len(above) > 1 and sum(cell != "" for cell in above[-2].cells) >= max(2, sum(c != "" for c in last.cells)):
+        units = not last.cell(date_column) or all(as_text(cell)[:1] in "[(" for cell in last.cells[date_column + 1 :])
+        if units:
+            return above[-2]
+    return last
+
+
+def _body(sheet: Sheet, rows: list[Row], above: list[Row], date_column: int) -> tuple[list[Row], tuple[str, ...]]:
+    """The rows without comments, the repeated headers of joined exports, and totals or notes at the foot."""
+    headers = [row.cells for row in above]
+    body = [row for row in rows if row.cells not in headers and not _is_comment(row, date_column)]
+    end = len(body)
+    while end and not is_date(cell := body[end - 1].cell(date_column)) and not re.match(r"\d+[-/.]", as_text(cell)):
+        end -= 1
+    if not end:
+        raise SeriesError(sheet.title, "no row holds a time and a value. Add a row for each time.")
+    warnings = tuple(
+        f"{sheet.place(row)}: left out, since it is below the table and has no date."
+        for row in body[end : end + 5]
+        if any(map(is_number, row.cells))
+    )
+    return body[:end], warnings
+
+
+def _is_comment(row: Row, date_column: int) -> bool:
+    first = row.cells[0]
+    # A spreadsheet writes ##### for a date that does not fit its column: that is a lost time, not a comment.
+    marked = isinstance(first, str) and first.startswith("#") and not first.startswith(("####", "#N/A", "#REF", "#VAL"))
+    return marked and not is_date(row.cell(date_column))
+
+
+def _clock_column(header: Row, rows: list[Row], date_column: int) -> int | None:
+    """The column with the time of day, where the dates have none."""
+    sample = rows[:_SAMPLE_ROWS]
+    dates = [parts for row in sample if (parts := split_date(row.cell(date_column)))]
+    if any(clock.strip("0:. ") for _, clock in dates):
+        return None
+    clocks = Counter(index for row in sample for index, cell in enumerate(row.cells) if is_clock(cell))
+    # A daily report may hold running hours or the time of the peak, which are not the time of the row.
+    dates_repeat = len(set(dates)) < 0.75 * len(dates)
+    for index in sorted(clocks):
+        named = not header.cells or _CLOCK_HEADER.fullmatch(_plain(as_text(header.cell(index))))
+        if 2 * clocks[index] >= len(sample) and (dates_repeat or named):
+            return index
+    return None
+
+
+def _refuse_split_numbers(table: Table) -> None:
+    """An unquoted 1,5 in a file of commas would be read as 1, and would shift the columns after it."""
+    width = len(table.header.cells)
+    if table.sheet.delimiter != "," or width < 2:
+        return
+    for row in table.rows:
+        if len(row.cells) > width and any(map(is_number, row.cells[width:])):
+            raise SeriesError(
+                table.sheet.place(row),
+                f"{quoted(','.join(map(as_text, row.cells)))} has {len(row.cells)} cells under a header of {width}. "
+                "Put numbers that hold a comma in quotation marks, or name every column.",
+            )
+
+
+def _refuse_long_layout(table: Table) -> None:
+    for index in table.value_columns:
+        if _TAG_HEADER.fullmatch(_plain(table.name(index))):
+            tags = Counter(row.cell(index) for row in table.rows)
+            names = [tag for tag in tags if tag != "" and not is_number(tag)]
+            if len(names) > 1:
+                raise SeriesError(
+                    table.sheet.title,
+                    f"{quoted(table.name(index))} lists several tags ({quoted(names[0])}, {quoted(names[1])}), "
+                    "and a historian's long layout is not read yet. Export one column for each tag.",
+                )
