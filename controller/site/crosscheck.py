@@ -1,0 +1,142 @@
+"""Checks that span several tables of a site."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from controller.errors import Problem, suggest
+from controller.site.calendar import DAY
+from controller.site.fields import UNLIMITED, ZERO
+from controller.site.site import Site
+from controller.site.trace import Trace
+from controller.site.units import factor, measure_of
+
+_PARTS = ("sources", "tanks", "junctions", "demands", "links", "tariffs")
+_MEASURED = {"tanks": ("volume", "level"), "demands": ("flow",), "links": ("flow",), "junctions": ("inflow",)}
+_ENDS = {
+    ("links", "from"): ("sources", "tanks", "junctions"),
+    ("links", "to"): ("tanks", "junctions", "demands"),
+    ("links", "tariff"): ("tariffs",),
+    ("demands", "from"): ("sources", "tanks", "junctions"),
+}
+
+
+def place_of(table: str, name: str) -> str:
+    return f'{table}."{name}"' if "." in name or " " in name else f"{table}.{name}"
+
+
+def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
+    """Names that clash or lead nowhere. This reads the tables as written, so other mistakes do not hide these."""
+    table_of: dict[str, str] = {}
+    for table in _PARTS:
+        for name in raw[table]:
+            if table_of.setdefault(name, table) != table:
+                yield Problem(place_of(table, name), f"{table_of[name]} has this name too. Rename one of them.")
+            if not name.strip() or not name.isprintable():
+                yield Problem(table, f"{name!r} is blank or holds a control character. Rename the part.")
+    for (table, key), allowed in _ENDS.items():
+        choices = [name for kind in allowed for name in raw[kind]]
+        for name, part in raw[table].items():
+            target = part.get(key) if isinstance(part, dict) else None
+            if isinstance(target, str) and target not in choices:
+                cause = f'no part is named "{target}"'
+                if target in table_of:
+                    cause = f'"{target}" is one of the {table_of[target]}, and this takes {" or ".join(allowed)}'
+                yield Problem(f"{place_of(table, name)}.{key}", f"{cause}. {suggest(target, choices)}")
+    yield from _quantity_problems(raw, "tags", _MEASURED)
+    yield from _quantity_problems(raw, "setpoints", {"links": ("flow",)})
+
+
+def _quantity_problems(
+    raw: Mapping[str, Mapping[str, Any]], table: str, words: Mapping[str, tuple[str, ...]]
+) -> Iterator[Problem]:
+    choices = [f"{name}.{word}" for kind in words for name in raw[kind] for word in words[kind]]
+    for quantity, entry in raw[table].items():
+        place = place_of(table, quantity)
+        if quantity not in choices:
+            yield Problem(place, f"the site has no such quantity. {suggest(quantity, choices)}")
+        elif isinstance(entry, dict) and isinstance(entry.get("unit"), str):
+            try:
+                factor(entry["unit"], measure_of(quantity))
+            except ValueError as error:
+                yield Problem(f"{place}.unit", str(error))
+
+
+def site_problems(site: Site) -> list[Problem]:
+    return [*_network_problems(site), *_tariff_problems(site), *_wiring_problems(site)]
+
+
+def _network_problems(site: Site) -> Iterator[Problem]:
+    network = site.network
+    for name, demand in site.demands.items():
+        feeders = [link for link, spec in site.links.items() if spec.to == name]
+        if demand.origin and feeders:
+            yield Problem(f"demands.{name}.from", f"link {feeders[0]} leads here too. Make this one a link as well.")
+        elif not demand.origin and not feeders:
+            yield Problem(f"demands.{name}", 'no water can reach it. Give it "from", or a link that leads to it.')
+    for name in site.junctions:
+        if name not in network.balancing:
+            yield Problem(f"junctions.{name}", "no link joins it to a tank or a source. Add one, or remove it.")
+    for name, link in site.links.items():
+        if link.origin in site.sources and link.to is None and link.max_flow == UNLIMITED and link.cost != ZERO:
+            yield Problem(f"links.{name}", 'it takes any amount from a source to nowhere. Give it "to" or max_flow.')
+
+
+def _tariff_problems(site: Site) -> Iterator[Problem]:
+    for name, tariff in site.tariffs.items():
+        if tariff.price is None:
+            year, bands = Trace.flat(0.0, 372 * DAY, np.nan), site.varying[f"{name}.price"].overrides
+            if np.isnan((bands.apply(year, site.calendar) if bands else year).values).any():
+                yield Problem(f"tariffs.{name}.price", "some hours have no price. Give one for all outside the bands.")
+
+
+def _wiring_problems(site: Site) -> Iterator[Problem]:
+    control = site.control
+    if control.mode != "shadow":
+        yield from control_problems(site)
+    if site.heartbeat_seconds * 2 > control.watchdog.usual:
+        yield Problem("control.watchdog", "one late heartbeat would trip it. Make it twice heartbeat_every, or more.")
+    for quantity in site.tags:
+        tank, _, word = quantity.rpartition(".")
+        if word == "level" and not site.tanks[tank].has_levels:
+            yield Problem(place_of("tags", quantity), f"a level needs the tank's shape. Give tanks.{tank} an area.")
+        if word == "level" and f"{tank}.volume" in site.tags:
+            yield Problem(place_of("tags", quantity), f"{tank}.volume has a tag too. Keep one of them.")
+    written = [control.heartbeat, *(node for point in site.setpoints.values() for node in (point.node, point.enable))]
+    plant_owned = {point.remote for point in site.setpoints.values()}
+    plant_owned |= {tag.node for quantity, tag in site.tags.items() if quantity not in site.setpoints}
+    for node, uses in Counter(written).items():
+        if node and (uses > 1 or node in plant_owned):
+            yield Problem("setpoints", f"{node} is written, and has a second use. Give each use a node of its own.")
+
+
+def control_problems(site: Site) -> Iterator[Problem]:
+    """What keeps this site from being run in advise or auto."""
+    if site.control.heartbeat is None:
+        yield Problem("control.heartbeat", "advise and auto need it. Name the counter that the PLC watches.")
+    if not site.setpoints:
+        yield Problem("setpoints", "advise and auto need at least one. Add it.")
+
+
+def live_problems(site: Site) -> Iterator[Problem]:
+    """What keeps this site from being run against a plant."""
+    if site.opcua is None:
+        yield Problem("opcua", 'it is missing. Add [opcua] with endpoint = "opc.tcp://HOST:4840".')
+    for name in site.tanks:
+        if f"{name}.volume" not in site.tags and f"{name}.level" not in site.tags:
+            yield Problem(f"tanks.{name}", f'nothing measures it. Add "{name}.volume" or "{name}.level" to [tags].')
+
+
+def site_warnings(site: Site) -> Iterator[str]:
+    passive = set(site.network.balancing.values())
+    for name in site.links if site.setpoints else ():
+        if name not in passive and f"{name}.flow" not in site.setpoints:
+            how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
+            yield f"links.{name} has no setpoint: the daemon plans it {how}"
+    for name, tank in site.tanks.items():
+        if tank.initial_volume is None and tank.initial_level is None:
+            yield f"tanks.{name} has no initial_volume: the middle of its band is used"

@@ -1,0 +1,93 @@
+"""How the parts are connected."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from controller.site.fields import ZERO, extent
+from controller.site.parts import Demand, Link
+
+
+@dataclass(frozen=True)
+class Network:
+    """A *node* is a source, a tank, a junction, or a demand that links lead to."""
+
+    links: Mapping[str, Link]
+    drawn_at: Mapping[str, str]
+    """The node at which each demand takes its water."""
+    into: Mapping[str, tuple[str, ...]]
+    out_of: Mapping[str, tuple[str, ...]]
+    balancing: Mapping[str, str]
+    """For each node that stores nothing, the link whose flow follows from the rest there.
+
+    No setpoint can answer a demand at the moment it changes: that link does, as a main from a tank would. The nodes
+    are in an order in which their balances can be worked out one after another.
+    """
+
+    @staticmethod
+    def of(
+        sources: Collection[str],
+        tanks: Collection[str],
+        junctions: Collection[str],
+        demands: Mapping[str, Demand],
+        links: Mapping[str, Link],
+        commanded: Collection[str],
+    ) -> Network:
+        drawn_at = {name: demand.origin or name for name, demand in demands.items()}
+        nodes = [*sources, *tanks, *junctions, *(name for name, node in drawn_at.items() if name == node)]
+        into = {node: tuple(name for name, link in links.items() if link.to == node) for node in nodes}
+        out_of = {node: tuple(name for name, link in links.items() if link.origin == node) for node in nodes}
+        return Network(links, drawn_at, into, out_of, _balancing(links, {*sources, *tanks}, commanded))
+
+    def upstream(self, node: str) -> set[str]:
+        """This node, and every node from which water can reach it."""
+        return self._spread(node, forward=False, backward=True)
+
+    def downstream(self, node: str) -> set[str]:
+        return self._spread(node, forward=True, backward=False)
+
+    def connected(self, node: str) -> set[str]:
+        return self._spread(node, forward=True, backward=True)
+
+    def stores_near(self, node: str | None, *, forward: bool) -> list[str]:
+        """The first tanks and sources that are met from this node, with or against the flow."""
+        reached = self._spread(node, forward=forward, backward=not forward, through=self.balancing) if node else ()
+        return [name for name in self.into if name in reached and name not in self.balancing]
+
+    def _spread(self, node: str, *, forward: bool, backward: bool, through: Collection[str] | None = None) -> set[str]:
+        seen, waiting = {node}, [node]
+        while waiting:
+            here = waiting.pop()
+            if through is None or here in through:
+                ahead: Iterable[str | None] = [self.links[name].to for name in self.out_of[here] if forward]
+                behind = [self.links[name].origin for name in self.into[here] if backward]
+                fresh = {other for other in (*ahead, *behind) if other is not None} - seen
+                seen |= fresh
+                waiting += fresh
+        return seen
+
+
+def _balancing(links: Mapping[str, Link], stores: set[str], commanded: Collection[str]) -> dict[str, str]:
+    """Grows a forest out from the tanks and sources, along the links that are freest to follow a demand."""
+
+    def reluctance(name: str) -> tuple[bool, bool, bool, bool, float]:
+        link = links[name]
+        against_flow = link.origin not in reached
+        return (
+            name in commanded,
+            link.energy != ZERO,
+            link.max_change is not None,
+            against_flow,
+            -extent(link.max_flow)[0],
+        )
+
+    reached: set[str | None] = {*stores, None}
+    chosen: dict[str, str] = {}
+    while frontier := [name for name, link in links.items() if (link.origin in reached) != (link.to in reached)]:
+        name = min(frontier, key=reluctance)
+        node = links[name].to if links[name].origin in reached else links[name].origin
+        assert node is not None
+        chosen[node] = name
+        reached.add(node)
+    return dict(reversed(chosen.items()))

@@ -1,0 +1,96 @@
+"""The whole site."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.errors import InputError, Problem, suggest
+from controller.site.calendar import Calendar
+from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
+from controller.site.network import Network
+from controller.site.parts import Demand, Junction, Link, Source, Tariff
+from controller.site.series import Constant, Hours, Overrides, Varying
+from controller.site.tank import Tank
+from controller.site.units import Measure, Units, factor, measure_of
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    name: str
+    calendar: Calendar
+    currency: str
+    units: Units
+    sources: Mapping[str, Source]
+    tanks: Mapping[str, Tank]
+    junctions: Mapping[str, Junction]
+    demands: Mapping[str, Demand]
+    links: Mapping[str, Link]
+    tariffs: Mapping[str, Tariff]
+    models: Mapping[str, ModelSettings]
+    control: Control
+    tags: Mapping[str, Tag]
+    setpoints: Mapping[str, Setpoint]
+    opcua: OpcUa | None
+    influxdb: InfluxDb | None
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def network(self) -> Network:
+        commanded = {quantity.rpartition(".")[0] for quantity in self.setpoints}
+        return Network.of(self.sources, self.tanks, self.junctions, self.demands, self.links, commanded)
+
+    @cached_property
+    def varying(self) -> dict[str, Varying]:
+        """Everything that may vary in time, by `part.quantity`."""
+        found: dict[str, Varying] = {}
+
+        def add(table: str, name: str, overrides: Overrides | None = None, **series: object) -> None:
+            for key, value in series.items():
+                take = "lowest" if key.startswith("max_") else "highest" if key.startswith("min_") else "mean"
+                found[f"{name}.{key}"] = Varying(f"{table}.{name}.{key}", value, take, overrides)  # type: ignore[arg-type]
+
+        for name, source in self.sources.items():
+            add("sources", name, min_flow=source.min_flow, max_flow=source.max_flow, cost=source.cost)
+        for name, tank in self.tanks.items():
+            add("tanks", name, min_volume=tank.bottom, max_volume=tank.top, final_volume=tank.final)
+        for name, junction in self.junctions.items():
+            add("junctions", name, inflow=junction.inflow, max_flow=junction.max_flow)
+        for name, demand in self.demands.items():
+            add("demands", name, flow=demand.flow)
+        for name, link in self.links.items():
+            outages = Overrides(zero_during=tuple((outage.start, outage.end) for outage in link.outages))
+            add("links", name, outages if link.outages else None, min_flow=link.min_flow, max_flow=link.max_flow)
+            add("links", name, cost=link.cost, energy=link.energy)
+        for name, tariff in self.tariffs.items():
+            bands = Overrides(tuple(Hours(b.start, b.end, b.days, b.months, b.price) for b in tariff.bands))
+            add("tariffs", name, bands if tariff.bands else None, price=tariff.price or Constant(math.nan))
+            add("tariffs", name, max_power=tariff.max_power)
+        return found
+
+    @cached_property
+    def heartbeat_seconds(self) -> float:
+        if self.control.heartbeat_every:
+            return self.control.heartbeat_every.usual
+        return min([5.0, *(model.period.usual for model in self.models.values())])
+
+    def unit_size(self, quantity: str, unit: str | None = None) -> float:
+        """What one of a tag's units, or else of the site's, is in ours."""
+        measure: Measure = measure_of(quantity)
+        return factor(unit, measure) if unit else self.units.size(measure)
+
+    def model_named(self, name: str | None) -> str:
+        """The model that was asked for, or the only one."""
+        if name in self.models:
+            return name
+        if name is None and len(self.models) == 1:
+            return next(iter(self.models))
+        if not self.models:
+            problem = Problem("models", 'there is none. Add [models.NAME] with kind = "robust_pumping".')
+        elif name is None:
+            problem = Problem("models", f"there are several. Choose one with --model: {', '.join(self.models)}.")
+        else:
+            problem = Problem("--model", f'no model is named "{name}". {suggest(name, self.models)}')
+        raise InputError(self.name, [problem])

@@ -1,0 +1,141 @@
+"""A tank: its operating band, its overflow, and how its level gives its volume."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from pydantic import Field
+
+from controller.errors import Problem
+from controller.site.fields import ZERO, Area, Length, Table, Volume, VolumeSeries, extent, in_order
+from controller.site.series import Constant, Series
+from controller.site.units import Units
+
+GAUGE_ERROR = 0.05
+"""How far beyond empty or overflowing a tank may read and still be believed, as a share of its capacity."""
+
+_LEVEL_KEYS = {
+    "min_volume": "min_level",
+    "max_volume": "max_level",
+    "capacity": "capacity_level",
+    "initial_volume": "initial_level",
+    "final_volume": "final_level",
+    "start_volume": "start_level",
+    "stop_volume": "stop_level",
+}
+
+
+class Tank(Table):
+    """Each volume may be given as a level instead. The properties give it whichever way it was written."""
+
+    min_volume: VolumeSeries | None = None
+    max_volume: VolumeSeries | None = None
+    capacity: Volume | None = None
+    initial_volume: Volume | None = None
+    final_volume: VolumeSeries | None = None
+    min_level: Length | None = None
+    max_level: Length | None = None
+    capacity_level: Length | None = None
+    initial_level: Length | None = None
+    final_level: Length | None = None
+    area: Area | None = None
+    level_volume: list[tuple[Length, Volume]] | None = Field(None, min_length=2)
+    """Pairs of a level and the volume at that level, ascending."""
+    start_volume: Volume | None = None
+    """Level control starts this tank's pumps here. The default is 50% of the band."""
+    stop_volume: Volume | None = None
+    """Level control stops them here. The default is 95% of the band."""
+    start_level: Length | None = None
+    stop_level: Length | None = None
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(self.area or self.level_volume)
+
+    def volume_at(self, level: float) -> float:
+        if self.level_volume is None:
+            return level * (self.area or math.nan)
+        return _along(level, self.level_volume)
+
+    def level_at(self, volume: float) -> float:
+        if self.level_volume is None:
+            return volume / (self.area or math.nan)
+        return _along(volume, [(held, level) for level, held in self.level_volume])
+
+    def _series(self, volume: Series | None, level: float | None) -> Series | None:
+        return volume if level is None else Constant(self.volume_at(level))
+
+    def _volume(self, volume: float | None, level: float | None) -> float | None:
+        return volume if level is None else self.volume_at(level)
+
+    @cached_property
+    def bottom(self) -> Series:
+        """The bottom of the operating band."""
+        return self._series(self.min_volume, self.min_level) or ZERO
+
+    @cached_property
+    def top(self) -> Series:
+        """The top of the operating band."""
+        return self._series(self.max_volume, self.max_level) or Constant(self.overflow)
+
+    @cached_property
+    def overflow(self) -> float:
+        capacity, top = self._volume(self.capacity, self.capacity_level), self._series(self.max_volume, self.max_level)
+        return capacity if capacity is not None else extent(top)[1] if top else math.inf
+
+    @cached_property
+    def initial(self) -> float:
+        volume = self._volume(self.initial_volume, self.initial_level)
+        middle = (max(extent(self.bottom)[1], 0.0) + min(extent(self.top)[1], self.overflow)) / 2
+        return volume if volume is not None else min(middle, self.overflow)
+
+    @cached_property
+    def final(self) -> Series:
+        """The least volume at the end of a horizon."""
+        return self._series(self.final_volume, self.final_level) or Constant(self.initial)
+
+    def switch_points(self, bottom: float, top: float) -> tuple[float, float]:
+        """The volumes at which level control starts and stops the pumps, in this band."""
+        start, stop = self._volume(self.start_volume, self.start_level), self._volume(self.stop_volume, self.stop_level)
+        stop = bottom + 0.95 * (top - bottom) if stop is None else stop
+        return min(bottom + 0.5 * (top - bottom), stop) if start is None else start, stop
+
+    def problems(self, units: Units) -> list[Problem]:
+        if problems := self._spelling_problems():
+            return problems
+        if not 0 < self.overflow < math.inf:
+            return [Problem("", "the tank has no size. Give it a capacity, or a max_volume that is not from a file.")]
+        band = max(extent(self.bottom)[0], 0.0), min(extent(self.top)[1], self.overflow)
+        start, stop = self.switch_points(*band)
+        final = self._series(self.final_volume, self.final_level)
+        believable = self.initial <= self.overflow * (1 + GAUGE_ERROR)
+        return in_order(units, "volume", min_volume=self.bottom, max_volume=self.top, capacity=self.overflow) or [
+            *in_order(units, "volume", initial_volume=None if believable else self.initial, capacity=self.overflow),
+            *in_order(units, "volume", final_volume=final, max_volume=self.top),
+            *in_order(units, "volume", start_volume=start, stop_volume=stop, capacity=self.overflow),
+        ]
+
+    def _spelling_problems(self) -> list[Problem]:
+        problems = []
+        for volume, level in _LEVEL_KEYS.items():
+            if getattr(self, level) is None:
+                continue
+            if getattr(self, volume) is not None:
+                problems.append(Problem(level, f"{volume} is given too. Keep one of them."))
+            elif not self.has_levels:
+                problems.append(Problem(level, "a level needs the tank's shape. Give area or level_volume."))
+        if self.area is not None and self.level_volume:
+            problems.append(Problem("area", "level_volume is given too. Keep one of them."))
+        if any(low[0] >= high[0] or low[1] >= high[1] for low, high in pairwise(self.level_volume or [])):
+            problems.append(Problem("level_volume", "levels and volumes must both rise. Sort the pairs by level."))
+        return problems
+
+
+def _along(x: float, points: list[tuple[float, float]]) -> float:
+    """Interpolates, and carries the end slopes on: a level beyond the table must not read as its last row."""
+    index = int(np.clip(np.searchsorted([point[0] for point in points], x), 1, len(points) - 1))
+    (x0, y0), (x1, y1) = points[index - 1], points[index]
+    return y0 + (x - x0) * (y1 - y0) / (x1 - x0)

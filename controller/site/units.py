@@ -1,0 +1,122 @@
+"""The trade's units, and the factors that take them to ours: m3, m3/s, m, kWh and kW."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+Measure = Literal["volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money"]
+
+_OURS = {"volume": "m**3", "flow": "m**3/s", "length": "m", "pressure": "m", "power": "kW", "energy": "kWh/m**3"}
+_EXAMPLES = {
+    "volume": "m3, ML, Mm3, MG or acre-feet",
+    "flow": "m3/h, L/s, ML/d, gpm, mgd or cfs",
+    "length": "m or ft",
+    "pressure": "m, ft, psi or bar",
+    "power": "kW or MW",
+    "energy": "kWh/m3 or kWh/MG",
+    "price": "EUR/MWh or ct/kWh",
+    "cost": "EUR/m3 or USD/MG",
+}
+# Left to itself pint reads MG as megagauss, and Mm3 as a cubic megametre.
+_TRADE = {
+    "MG": "(1e6*gallon)",
+    "Mm3": "(1e6*m**3)",
+    "mcm": "(1e6*m**3)",
+    "mld": "(ML/day)",
+    "lps": "(L/s)",
+    "cmh": "(m**3/hour)",
+    "cms": "(m**3/s)",
+    "gpm": "(gallon/minute)",
+    "gpd": "(gallon/day)",
+    "mgd": "(1e6*gallon/day)",
+    "cfs": "(ft**3/s)",
+    "af": "(43560*ft**3)",
+    "taf": "(43560e3*ft**3)",
+    "kwh": "kWh",
+}
+_DEFAULTS = {("m3", "volume"): 1.0, ("m3/h", "flow"): 1 / 3600, ("m", "length"): 1.0, ("m", "pressure"): 1.0}
+_HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "¢"}
+_SYMBOLS = {"€": "EUR", "£": "GBP"}
+
+
+@cache
+def _registry() -> Any:
+    import pint  # half a second to load, which a site in the default units never pays
+
+    return pint.UnitRegistry()
+
+
+def _convert(unit: str, target: str) -> float | None:
+    text = re.sub(r"acre[-_ ]?f(?:ee|oo)?t", "af", unit.strip().replace("³", "3").replace("^3", "3"))
+    if not re.fullmatch(r"[A-Za-z]+3?(\s*/\s*[A-Za-z]+3?)?", text):
+        return None
+
+    def spelt_out(word: re.Match[str]) -> str:
+        return _TRADE.get(word[0]) or _TRADE.get(word[0].lower()) or word[0].replace("3", "**3")
+
+    try:
+        return float(_registry()(re.sub(r"\w+", spelt_out, text)).to(target).magnitude)
+    except (TypeError, AttributeError, ValueError):  # the families of pint's errors
+        return None
+
+
+@cache
+def factor(unit: str, measure: Measure, currency: str = "") -> float:
+    """What one `unit` is in our unit of this measure."""
+    if (unit, measure) in _DEFAULTS:
+        return _DEFAULTS[unit, measure]
+    if measure in ("price", "cost"):
+        money, _, per = (part.strip() for part in unit.partition("/"))
+        size = _convert(per, "kWh" if measure == "price" else "m**3")
+        size = size and _money(money, currency) / size
+    else:
+        size = _convert(unit, _OURS[measure]) if measure in _OURS else None
+    if measure == "pressure":
+        size = size or _convert(unit, "meter_H2O")
+    if not size:
+        remedy = f"Use one like {_EXAMPLES[measure]}." if measure in _EXAMPLES else "Leave the unit out."
+        raise ValueError(f'"{unit}" is not a unit of {measure}. {remedy}')
+    return size
+
+
+def _money(money: str, currency: str) -> float:
+    if money.lower() in _HUNDREDTHS:
+        return 0.01
+    if money in ("", "1", "$") or not currency or _SYMBOLS.get(money, money).upper() == currency.upper():
+        return 1.0
+    raise ValueError(f'it is in {money}, and the site in {currency}. Write the unit in {currency} and set "scale".')
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units of the site's plain numbers and of all output."""
+
+    volume: str = "m3"
+    flow: str = "m3/h"
+    length: str = "m"
+    pressure: str = "m"
+
+    def size(self, measure: Measure) -> float:
+        """What the site's unit of this measure is in ours."""
+        if measure in ("energy", "cost"):
+            return 1 / self.size("volume")
+        if measure == "area":
+            return self.size("length") ** 2
+        return factor(getattr(self, measure), measure) if hasattr(self, measure) else 1.0
+
+    def name(self, measure: Measure) -> str:
+        return "kW" if measure == "power" else getattr(self, measure, "")
+
+    def show(self, value: float, measure: Measure) -> str:
+        number = value / self.size(measure)
+        return f"{number:{'.0f' if abs(number) >= 1e4 else '.4g'}} {self.name(measure)}".strip()
+
+
+def measure_of(quantity: str) -> Measure:
+    """The measure of a `part.quantity`, by its name."""
+    word = quantity.rpartition(".")[2]
+    measures: dict[str, Measure] = {"volume": "volume", "flow": "flow", "level": "length", "power": "power"}
+    return next((measure for key, measure in measures.items() if key in word), "money")
