@@ -1,0 +1,163 @@
+"""Application certificates: making them once, and loading them."""
+
+import os
+import re
+import socket
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from controller.errors import PlantError
+
+LIFETIME = timedelta(days=3653)
+
+
+@dataclass(frozen=True)
+class Identity:
+    certificate: Path
+    private_key: Path
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """What the files of an identity hold."""
+
+    certificate: x509.Certificate
+    private_key: rsa.RSAPrivateKey
+    application_uri: str
+
+
+def ensure_identity(folder: Path, name: str) -> Identity:
+    """`NAME.der` and `NAME.key.pem`, made if absent. They are never replaced, since a PLC may trust them."""
+    if not re.fullmatch(r"\w[\w.-]{0,47}", name, re.ASCII):
+        raise PlantError(f'"{name}" cannot name a certificate. Use up to 48 letters, digits, dots and dashes.')
+    identity = Identity(folder / f"{name}.der", folder / f"{name}.key.pem")
+    try:
+        if not identity.certificate.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            if not identity.private_key.exists():
+                _create(identity.private_key, _new_key(), mode=0o600)
+            _create(identity.certificate, _self_signed(_load_key(identity.private_key), name), mode=0o644)
+        elif not identity.private_key.exists():
+            raise PlantError(
+                f"The certificate {identity.certificate} has lost its key {identity.private_key}. "
+                "Restore the key, or delete the certificate and have the new one trusted."
+            )
+    except OSError as error:
+        raise PlantError(f"Cannot make a certificate in {folder}: {error.strerror}. Check the folder.") from error
+    return identity
+
+
+def load_identity(identity: Identity) -> Credentials:
+    certificate, key = load_certificate(identity.certificate), _load_key(identity.private_key)
+    if certificate.public_key() != key.public_key():
+        raise PlantError(f"{identity.private_key} is not the key of {identity.certificate}. Give a matching pair.")
+    with suppress(x509.ExtensionNotFound, IndexError):
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return Credentials(certificate, key, names.get_values_for_type(x509.UniformResourceIdentifier)[0])
+    raise PlantError(f"{identity.certificate} has no application URI. Use one with a URI among its alternative names.")
+
+
+def load_certificate(path: Path) -> x509.Certificate:
+    content = _read(path)
+    load = x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate
+    try:
+        return load(content)
+    except ValueError:
+        raise PlantError(f"{path} is not a certificate. Export it again, as DER or PEM.") from None
+
+
+def thumbprint(certificate: x509.Certificate) -> str:
+    """The SHA-1 digest by which engineering tools show a certificate. Nothing is trusted on its strength."""
+    return certificate.fingerprint(hashes.SHA1()).hex().upper()
+
+
+def _load_key(path: Path) -> rsa.RSAPrivateKey:
+    content = _read(path)
+    load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
+    with suppress(ValueError, TypeError, UnsupportedAlgorithm):
+        if isinstance(key := load(content, password=None), rsa.RSAPrivateKey):
+            return key
+    raise PlantError(f"{path} is not a usable key. Give an RSA private key without a passphrase, as PEM or DER.")
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise PlantError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
+
+
+def _create(path: Path, content: bytes, mode: int) -> None:
+    """The file appears whole or not at all, and one that another process made first is kept."""
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".new-")  # Only its owner can read it.
+    draft = Path(name)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(descriptor)
+        draft.chmod(mode)
+        with suppress(FileExistsError):
+            path.hardlink_to(draft)
+    finally:
+        draft.unlink()
+
+
+def _new_key() -> bytes:
+    key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+    return key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def _self_signed(key: rsa.RSAPrivateKey, name: str) -> bytes:
+    """A certificate with the fields that OPC UA Part 6, 6.2.2 asks for."""
+    host = re.sub(r"[^A-Za-z0-9.-]", "-", socket.gethostname()) or "localhost"
+    subject = x509.Name(
+        [x509.NameAttribute(NameOID.COMMON_NAME, name), x509.NameAttribute(NameOID.ORGANIZATION_NAME, "Standpipe")]
+    )
+    names = [
+        x509.UniformResourceIdentifier(f"urn:{host}:standpipe:{name}"),
+        *map(x509.DNSName, dict.fromkeys([host, "localhost"])),
+        x509.IPAddress(ip_address("127.0.0.1")),
+    ]
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        content_commitment=True,
+        key_encipherment=True,
+        data_encipherment=True,
+        key_cert_sign=True,
+        key_agreement=False,
+        crl_sign=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    roles = x509.ExtendedKeyUsage([ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH])
+    now = datetime.now(UTC)
+    certificate = (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .issuer_name(subject)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - timedelta(days=1))  # A PLC's clock may run behind ours.
+        .not_valid_after(now + LIFETIME)
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(usage, critical=True)
+        .add_extension(roles, critical=False)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
+        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key()), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+    return certificate.public_bytes(serialization.Encoding.DER)

@@ -1,0 +1,155 @@
+"""Reading and writing nodes over one connection, with what has been learnt of the server on it."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.common.ua_utils import data_type_to_variant_type
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
+
+from adapters.opcua.addresses import parse_node
+from adapters.opcua.values import content, misfit, scalar_type, status_fault, to_reading, to_variant
+from controller.errors import PlantError, suggest
+from controller.nodes import NODE_TYPES, NodeType
+from controller.ports import Reading
+
+T = TypeVar("T")
+
+_NAMESPACES = ObjectIds.Server_NamespaceArray
+_READ_LIMIT = ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+_WRITE_LIMIT = ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
+_LARGEST_REQUEST = 1000
+"""Nodes in one request where the server states no lower limit, since the size of a message is limited too."""
+_CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
+
+
+class NodeAccess:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._read_limit = self._write_limit = 1
+        self._namespaces: list[str] = []
+        self._ids: dict[str, ua.NodeId] = {}
+        self._types: dict[ua.NodeId, NodeType] = {}
+
+    async def learn_limits(self) -> None:
+        self._read_limit = _limit(await self._standard_value(_READ_LIMIT))
+        self._write_limit = _limit(await self._standard_value(_WRITE_LIMIT))
+
+    async def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
+        ids, faults = await self._resolve(nodes)
+        answers = await self._attributes(ids.values(), AttributeIds.Value)
+        now = datetime.now(UTC)
+        readings = {node: to_reading(answer, now) for node, (answer,) in zip(ids, answers, strict=True)}
+        return {node: Reading(fault=faults[node]) if node in faults else readings[node] for node in nodes}
+
+    async def write(self, values: Mapping[str, float], deadline: float) -> dict[str, str]:
+        types, refused = await self._types_of(values)
+        requests = {}
+        for node, kind in types.items():
+            if reason := misfit(values[node], kind):
+                refused[node] = reason
+            else:
+                # Some PLCs refuse a value that comes with a timestamp or a status.
+                bare = ua.DataValue(to_variant(values[node], kind), StatusCode=None)
+                requests[node] = ua.WriteValue(self._ids[node], ua.IntegerId(AttributeIds.Value), Value=bare)
+        for batch in _batches(list(requests), self._write_limit):
+            # A loop that was held up runs ready work before it looks at its timers.
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+            statuses = await self._client.uaclient.write(ua.WriteParameters([requests[node] for node in batch]))
+            for node, status in zip(batch, _one_each(statuses, batch), strict=True):
+                if fault := status_fault(status):
+                    refused[node] = fault
+                    self._types.pop(self._ids[node], None)  # A new PLC program may have changed it.
+        return refused
+
+    async def node_type(self, node: str) -> NodeType | None:
+        types, _ = await self._types_of([node])
+        return types.get(node)
+
+    async def writable(self, node: str) -> bool:
+        ids, _ = await self._resolve([node])
+        answers = await self._attributes(ids.values(), AttributeIds.AccessLevel, AttributeIds.UserAccessLevel)
+        levels = [content(level) for answer in answers for level in answer]
+        return bool(levels) and all(isinstance(level, int) and level & _CURRENT_WRITE for level in levels)
+
+    async def _resolve(self, nodes: Iterable[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
+        """The id of each node on this server, and the fault of each that has none."""
+        wanted = list(nodes)
+        new = {node: parse_node(node) for node in wanted if node not in self._ids}
+        if any(address and address.resolve(self._namespaces) is None for address in new.values()):
+            # Asked again at each miss, since a server that is still starting adds namespaces as it goes.
+            namespaces = await self._standard_value(_NAMESPACES)
+            self._namespaces = [str(uri) for uri in namespaces] if isinstance(namespaces, list) else []
+        faults = {}
+        for node, address in new.items():
+            if address is None:
+                faults[node] = "malformed node id. Write it as ns=2;s=Name, ns=2;i=7 or nsu=URI;s=Name."
+            elif (found := address.resolve(self._namespaces)) is None:
+                remedy = suggest(str(address.namespace), self._namespaces) if self._namespaces else "It lists none."
+                faults[node] = f'the server has no namespace "{address.namespace}". {remedy}'
+            else:
+                self._ids[node] = found
+        return {node: self._ids[node] for node in wanted if node not in faults}, faults
+
+    async def _types_of(self, nodes: Iterable[str]) -> tuple[dict[str, NodeType], dict[str, str]]:
+        """The type of each node, and the fault of each that holds no number."""
+        ids, faults = await self._resolve(nodes)
+        new = {node: found for node, found in ids.items() if found not in self._types}
+        answers = await self._attributes(new.values(), AttributeIds.DataType, AttributeIds.ValueRank)
+        for (node, found), (data_type, rank) in zip(new.items(), answers, strict=True):
+            dimensions = content(rank)
+            is_array = isinstance(dimensions, int) and dimensions >= 0
+            if not is_array and (kind := await self._built_in_type(found, content(data_type))):
+                self._types[found] = kind
+            else:
+                faults[node] = status_fault(data_type.StatusCode) or "the node does not hold a single number"
+        return {node: self._types[found] for node, found in ids.items() if node not in faults}, faults
+
+    async def _built_in_type(self, node: ua.NodeId, data_type: object) -> NodeType | None:
+        """Follows a derived type, such as a Siemens WORD or an enumeration, up to the one that is sent."""
+        if not isinstance(data_type, ua.NodeId):
+            return None
+        try:
+            built_in = await data_type_to_variant_type(self._client.get_node(data_type))
+        except UaStatusCodeError:
+            raise
+        except (UaError, ValueError):
+            built_in = ua.VariantType.Variant
+        if built_in != ua.VariantType.Variant:
+            return NODE_TYPES.get(built_in.name)
+        # The declared type is abstract, such as Number, or untraceable: only the present value can tell.
+        [[present]] = await self._attributes([node], AttributeIds.Value)
+        return scalar_type(present.Value)
+
+    async def _standard_value(self, number: int) -> object:
+        [[answer]] = await self._attributes([ua.NodeId(ua.Int32(number))], AttributeIds.Value)
+        return content(answer)
+
+    async def _attributes(self, ids: Iterable[ua.NodeId], *attributes: AttributeIds) -> list[Sequence[ua.DataValue]]:
+        """The given attributes of each node, in as few requests as the server allows."""
+        wanted = [ua.ReadValueId(node, ua.IntegerId(attribute)) for node in ids for attribute in attributes]
+        answers: list[ua.DataValue] = []
+        for batch in _batches(wanted, self._read_limit):
+            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=list(batch))
+            answers += _one_each(await self._client.uaclient.read(request), batch)
+        return list(_batches(answers, len(attributes)))
+
+
+def _limit(stated: object) -> int:
+    return min(stated, _LARGEST_REQUEST) if isinstance(stated, int) and stated > 0 else _LARGEST_REQUEST
+
+
+def _batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
+def _one_each(answers: Sequence[T] | None, asked: Sequence[object]) -> Sequence[T]:
+    if answers is None or len(answers) != len(asked):
+        raise PlantError(f"it gave {len(answers or ())} answers for {len(asked)} nodes. See the server's log.")
+    return answers
