@@ -27,7 +27,7 @@ def decode(data: bytes) -> str:
     try:
         return data.decode("utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
-        if data.startswith(codecs.BOM_UTF8):
+        if data.startswith(codecs.BOM_UTF8) or _is_damaged_utf8(data):
             return data.decode("utf-8-sig", errors="replace")
         return _legacy(data)
 
@@ -39,6 +39,12 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if abs(even - odd) <= len(start) / 4:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """A code page seldom forms valid UTF-8 by chance, so a stray byte must not garble the accents of other lines."""
+    lines = [line.decode("utf-8", errors="replace") for line in data.splitlines() if not line.isascii()]
+    return 2 * sum("\ufffd" in line for line in lines) <= len(lines)
 
 
 def _legacy(data: bytes) -> str:

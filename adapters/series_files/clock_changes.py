@@ -107,7 +107,7 @@ def _second_pass(table: Table, wall: Seconds, hour: NDArray[np.intp], in_order: 
         turns = np.flatnonzero(moves < 0) if (moves < 0).any() else np.flatnonzero(moves == 0)
         # The turn of the clock places every row, even if some are missing. An exact repeat is no turn.
         if turns.size == 1 and (moves[turns[0]] < 0 or cells[turns[0]] != cells[turns[0] + 1]):
-            return np.arange(hour.size) > turns[0]
+            return np.arange(hour.size) > int(turns[0])
     # Equal rows are two hours with one value, unless the rows before them are repeated as often.
     earlier = wall[wall < min(times)]
     copies = int((earlier == earlier.max()).sum()) if earlier.size else 1

@@ -78,7 +78,9 @@ def _holds_something(row: Row) -> bool:
 def _text(path: Path, text: str) -> Sheet:
     text = text.rstrip("\x00\x1a")  # loggers pad files with zeros, and DOS ends them with Ctrl-Z
     if "\x00" in text:
-        raise SeriesError(path.name, "the file is damaged, or is neither text nor XLSX. Export it again as CSV.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        message = "a zero byte shows that the file is damaged, or is neither text nor XLSX. Export it again as CSV."
+        raise SeriesError(f"{path.name}, line {line}", message)
     if _RDB_FORMAT_ROW.search(text[:50_000]):
         raise SeriesError(path.name, "USGS RDB files are not read yet. Save its dates and values as CSV.")
     lines = list(io.StringIO(text, newline=None))

@@ -12,14 +12,19 @@ from adapters.series_files.sheet import Cell, Row, SeriesError, Sheet, quoted
 
 DecimalMark = Literal[".", ","]
 _GAP_WORDS = {"", "n/a", "na", "n/e", "-", "--", "\u2013", "\u2014", "bad", "#n/a", "null", "none"}
+# In a workbook these cells arrive empty, and the same sheet saved as CSV must read alike.
+_GAP_WORDS |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,].*)-")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|\u221e)", re.IGNORECASE)
 # Spaces and apostrophes only ever group thousands.
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
+_OTHER_MARK: dict[DecimalMark, str] = {".": ",", ",": "."}
 _NUMBER: dict[DecimalMark, re.Pattern[str]] = {
     mark: re.compile(
         rf"[-+\u2212]?((\d+|[1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
     )
-    for mark, other in zip((".", ","), ",.", strict=True)
+    for mark, other in _OTHER_MARK.items()
 }
 _TO_PYTHON = {
     ".": str.maketrans("\u2212", "-", "," + _GROUPING),
@@ -28,7 +33,20 @@ _TO_PYTHON = {
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return not isinstance(cell, str) or bool(_marks_that_fit(cell))
+
+
+def _marks_that_fit(cell: str) -> list[DecimalMark]:
+    text = _respelt(cell)
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+
+
+def _respelt(cell: str) -> str:
+    """With ASCII digits, and with a leading minus for the (4.2) and 4.2- of accounts."""
+    text = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+    if text.endswith((")", "-")) and (match := _ACCOUNTING_NEGATIVE.fullmatch(text)):
+        return f"-{match[1] or match[2]}"
+    return text
 
 
 def is_gap(cell: Cell) -> bool:
@@ -60,8 +78,8 @@ def read_values(
 def _value(cell: Cell, mark: DecimalMark) -> float | None:
     if not isinstance(cell, str):
         return cell
-    if _NUMBER[mark].fullmatch(cell):
-        return float(cell.translate(_TO_PYTHON[mark]))
+    if _NUMBER[mark].fullmatch(text := _respelt(cell)):
+        return float(text.translate(_TO_PYTHON[mark]))
     return math.nan if is_gap(cell) else None
 
 
@@ -73,7 +91,7 @@ def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
     if not marked:
         return "."
     # Files of commas come from places that write a decimal point.
-    if sheet.delimiter == "," and not any("," in str(row.cell(index)) for row in marked):
+    if sheet.delimiter == "," and not any("," in _respelt(str(row.cell(index))) for row in marked):
         return "."
     if mark := _proven_mark(cell for row in rows for cell in row.cells):
         return mark
@@ -85,14 +103,12 @@ def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
 
 
 def _has_mark(cell: str) -> bool:
-    return "." in cell or "," in cell
+    return any(mark in _respelt(cell) for mark in _NUMBER)
 
 
 def _proven_mark(cells: Iterable[Cell]) -> DecimalMark | None:
     """The mark of the first number that can be read in only one way."""
     for cell in cells:
-        if isinstance(cell, str):
-            fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-            if len(fits) == 1:
-                return fits[0]
+        if isinstance(cell, str) and len(fits := _marks_that_fit(cell)) == 1:
+            return fits[0]
     return None

@@ -81,7 +81,11 @@ def _read_start(text: str) -> Clock | None:
 
 def read_clock(text: str) -> Clock | None:
     """The time of day, or the start of an interval. No text is midnight, and so is 24:00, a day later."""
-    return _read_start(_INTERVAL_END.sub("", text).strip())
+    clock = _read_start(_INTERVAL_END.sub("", text).strip())
+    # A closing UTC covers the whole interval. A closing CET may not, since the clocks can change within it.
+    if clock and clock.offset is None and clock.label is None and text.endswith(("UTC", "UTC)", "GMT", "GMT)")):
+        return clock._replace(offset=0)
+    return clock
 
 
 def _offset_seconds(text: str) -> int:

@@ -12,6 +12,7 @@ from controller.errors import suggest
 
 _SAMPLE_ROWS = 500
 _CLOCK_HEADER = re.compile(r"(local |start )?(time|hour|start|from|(uhr)?zeit|heure|h?ora|tijd)( ?[(\[].*)?")
+_SERIAL_TIME = re.compile(r"([1-6]\d{4}|1\d{9}|1\d{12})([.,]\d+)?")
 _TAG_HEADER = re.compile(r"(tag|point|signal|sensor|variable|parameter|item)?[ _]?(name|id)?")
 
 
@@ -62,7 +63,8 @@ class Table:
         if len(found) == 1:
             return found[0]
         if not found:
-            raise SeriesError(self.sheet.title, "no column holds numbers. Add the values, without units in the cells.")
+            message = "no column holds numbers. Put the values in cells of their own beside the times, without units."
+            raise SeriesError(self.sheet.title, message)
         names = ", ".join(quoted(self.name(index)) for index in found[:24])
         raise SeriesError(self.sheet.title, f"{len(found)} columns hold numbers. Set `column` to one of {names}.")
 
@@ -73,7 +75,7 @@ def find_table(sheet: Sheet) -> Table:
     above = sheet.rows[max(0, start - 3) : start]
     header = _header(above, date_column)
     rows, warnings = _body(sheet, sheet.rows[start:], above, date_column)
-    table = Table(sheet, header, above, rows, date_column, _clock_column(header, rows, date_column), warnings)
+    table = Table(sheet, header, above, rows, date_column, _clock_column(sheet, header, rows, date_column), warnings)
     _refuse_split_numbers(table)
     _refuse_long_layout(table)
     return table
@@ -93,11 +95,22 @@ def _date_column(sheet: Sheet) -> int:
             raise SeriesError(sheet.place(row), message)
     dates = Counter(index for row in sample for index, cell in enumerate(row.cells) if is_date(cell))
     if dates:
+        columns = sorted(index for index, count in dates.items() if 2 * count >= max(dates.values()))
+        # A meter's total may pass for a date such as 20240331, so any other spelling is preferred.
+        spelt_out = [index for index in columns if not any(is_number(row.cell(index)) for row in sample)]
         # The leftmost, since a column of starts comes before a column of ends.
-        return min(index for index, count in dates.items() if 2 * count >= max(dates.values()))
+        return (spelt_out or columns)[0]
     if not sample:
         raise SeriesError(sheet.title, "the sheet is empty. Set `sheet` to the one that holds the series.")
+    if len(sample) == 1 and not any(map(is_number, sample[0].cells)):
+        raise SeriesError(sheet.place(sample[0]), "there are no rows under the header. Add a row for each time.")
     row = sample[min(len(sample) - 1, 5)]
+    if _SERIAL_TIME.fullmatch(as_text(row.cells[0])):
+        raise SeriesError(
+            sheet.place(row),
+            f"no column holds dates, and {quoted(row.cells[0])} looks like a spreadsheet's day number or a Unix time. "
+            "Format the column as dates, such as 2024-03-31 14:00, and save the file again.",
+        )
     raise SeriesError(
         sheet.place(row),
         f"no column holds dates (this one starts with {quoted(row.cells[0])}). Write times such as 2024-03-31 14:00, "
@@ -161,7 +174,7 @@ def _is_comment(row: Row, date_column: int) -> bool:
     return marked and not is_date(row.cell(date_column))
 
 
-def _clock_column(header: Row, rows: list[Row], date_column: int) -> int | None:
+def _clock_column(sheet: Sheet, header: Row, rows: list[Row], date_column: int) -> int | None:
     """The column with the time of day, where the dates have none."""
     sample = rows[:_SAMPLE_ROWS]
     dates = [parts for row in sample if (parts := split_date(row.cell(date_column)))]
@@ -174,6 +187,24 @@ def _clock_column(header: Row, rows: list[Row], date_column: int) -> int | None:
         named = not header.cells or _CLOCK_HEADER.fullmatch(_plain(as_text(header.cell(index))))
         if 2 * clocks[index] >= len(sample) and (dates_repeat or named):
             return index
+    return _hour_column(sheet, header, rows) if dates_repeat else None
+
+
+def _hour_column(sheet: Sheet, header: Row, rows: list[Row]) -> int | None:
+    """The column of whole hours, counted from 0."""
+    for index, heading in enumerate(header.cells):
+        if not _CLOCK_HEADER.fullmatch(_plain(as_text(heading))):
+            continue
+        cells = {as_text(row.cell(index)) for row in rows}
+        if not all(re.fullmatch(r"[0-2]?\d", cell) for cell in cells):
+            continue
+        if min(map(int, cells)) == 0:
+            return index
+        raise SeriesError(
+            sheet.place(header),
+            f"{quoted(heading)} has no hour 0, so its 1 may start at 00:00 or at 01:00. "
+            "Write the start of each hour, such as 00:00.",
+        )
     return None
 
 
@@ -182,8 +213,9 @@ def _refuse_split_numbers(table: Table) -> None:
     width = len(table.header.cells)
     if table.sheet.delimiter != "," or width < 2:
         return
+    named = max(index for index, cell in enumerate(table.header.cells, start=1) if cell != "")  # lines may end in ","
     for row in table.rows:
-        if len(row.cells) > width and any(map(is_number, row.cells[width:])):
+        if len(row.cells) > width and any(map(is_number, row.cells[named:])):
             raise SeriesError(
                 table.sheet.place(row),
                 f"{quoted(','.join(map(as_text, row.cells)))} has {len(row.cells)} cells under a header of {width}. "
