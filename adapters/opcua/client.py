@@ -11,7 +11,7 @@ from typing import Self, TypeVar
 
 from adapters.opcua.addresses import parse_endpoint
 from adapters.opcua.connection import Connection, Settings
-from adapters.opcua.failures import explain
+from adapters.opcua.failures import FAILED_HANDSHAKE, explain
 from adapters.opcua.loop_thread import GRACE, LoopThread
 from adapters.opcua.node_access import NodeAccess
 from adapters.opcua.security import POLICIES, Security
@@ -102,9 +102,12 @@ class OpcUaPlant:
         try:
             async with asyncio.timeout(deadline - time.monotonic()):
                 return await work(await self._connected(), deadline)
-        except (TimeoutError, asyncio.CancelledError):
+        except (TimeoutError, ConnectionError, asyncio.CancelledError) as error:
+            securing = self._link and self._link[0].securing
             # A request may be stuck on its way. A polite close would queue behind it, and help it through.
             self._abort()
+            if securing and isinstance(error, OSError):
+                raise PlantError(FAILED_HANDSHAKE) from error
             raise
         except Exception:
             await self._hang_up(min(GRACE, deadline - time.monotonic()))

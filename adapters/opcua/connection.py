@@ -14,7 +14,6 @@ from asyncua.ua.uaerrors._base import UaError
 
 from adapters.opcua.addresses import Endpoint
 from adapters.opcua.security import Security, check_offer, secure
-from controller.errors import PlantError
 
 SESSION_TIMEOUT = 20.0
 """Seconds for which the server keeps the session of a client that has vanished. A PLC has only a few to give."""
@@ -36,6 +35,8 @@ class Connection:
         self._settings = settings
         self._transport: asyncio.Transport | None = None
         self._upkeep: asyncio.Task[None] | None = None
+        self.securing = False
+        """Whether the server has greeted us, and has yet to answer the secured handshake."""
         self.client = Client(settings.endpoint.url, timeout=settings.timeout)
         self.client.name = self.client.description = "Standpipe"
         self.client.application_uri = self.client.product_uri = "urn:standpipe"
@@ -100,17 +101,16 @@ class Connection:
             await link.connect_socket(endpoint.host, endpoint.port)
         finally:
             self._transport = link.protocol.transport if link.protocol else None
+        if not self.alive:  # A full server hangs up at once, and asyncua would wait for its greeting regardless.
+            raise ConnectionResetError
         self._reset_on_close(True)
         await self.client.send_hello()
+        self.securing = self.client.security_policy.Mode != ua.MessageSecurityMode.None_
         try:
             await self.client.open_secure_channel()
-        except ConnectionError as error:
-            if self.client.security_policy.Mode == ua.MessageSecurityMode.None_:
-                raise
-            raise PlantError(
-                "it hung up on the secured handshake. Add our certificate to the server's trusted certificates, "
-                "and check the policy and the pinned certificate."
-            ) from error
+        except AssertionError as error:  # asyncua's response to a refusal that comes as a service fault.
+            raise ConnectionAbortedError from error
+        self.securing = False
 
     def _reset_on_close(self, reset: bool) -> None:
         # After an ordinary close, or the death of the process, the kernel goes on resending for minutes. That would

@@ -7,6 +7,12 @@ from asyncua.ua.uaerrors._base import UaStatusCodeError
 from adapters.opcua.values import status_name
 from controller.errors import PlantError
 
+FAILED_HANDSHAKE = (
+    "it did not complete the secured handshake. Add our certificate to the server's trusted certificates, and check "
+    "the policy and the pinned certificate. A slow server may need a longer timeout."
+)
+"""Many servers hang up or fall silent rather than say what they dislike."""
+
 _UNTRUSTED = "it does not trust our certificate ({}). Add it to the server's trusted certificates."
 _LOGIN = "it refused the login ({}). Check the username, the password and that user's rights."
 _FULL = "it has no room for another client ({}). Close one, or wait for an abandoned session to expire."

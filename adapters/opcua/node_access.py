@@ -10,7 +10,7 @@ from asyncua.client.client import Client
 from asyncua.common.ua_utils import data_type_to_variant_type
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
-from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
+from asyncua.ua.uaerrors._base import UaError
 
 from adapters.opcua.addresses import parse_node
 from adapters.opcua.values import content, misfit, scalar_type, status_fault, to_reading, to_variant
@@ -117,9 +117,7 @@ class NodeAccess:
             return None
         try:
             built_in = await data_type_to_variant_type(self._client.get_node(data_type))
-        except UaStatusCodeError:
-            raise
-        except (UaError, ValueError):
+        except (UaError, ValueError):  # A server may forbid browsing, which must not spoil the other nodes.
             built_in = ua.VariantType.Variant
         if built_in != ua.VariantType.Variant:
             return NODE_TYPES.get(built_in.name)

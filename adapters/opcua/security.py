@@ -70,4 +70,5 @@ def check_offer(offers: Sequence[ua.EndpointDescription], security: Security | N
 
 
 def _title(policy: str, mode: ua.MessageSecurityMode) -> str:
-    return policy if policy == "None" else f"{policy} ({mode.name})"
+    # The URIs of the newer policies have underscores, as in Aes128_Sha256_RsaOaep.
+    return policy if policy == "None" else f"{policy.replace('_', '')} ({mode.name})"

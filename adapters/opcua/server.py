@@ -121,7 +121,17 @@ class PlantServer:
         except Exception as error:  # noqa: BLE001 - it is kept for the owner, who is on another thread.
             self.failure = error
         finally:
-            await server.stop()
+            await _stop(server)
+
+
+async def _stop(server: Server) -> None:
+    # asyncua stops listening last, so a client that reconnected at once would keep the server from stopping.
+    server.iserver.max_connections = 0
+    # It would also wait up to a second for its clock to tick.
+    if clock := server.iserver.time_task:
+        clock.cancel()
+        server.iserver.time_task = None
+    await server.stop()
 
 
 async def _signal(event: asyncio.Event) -> None:
