@@ -9,7 +9,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -88,7 +88,7 @@ class Calendar:
         """The instant at which the local clock first reaches, or jumps past, each ascending wall time."""
         changes, offsets = self._near(walls[0], walls[-1])
         passed = (changes + offsets[:-1]).searchsorted(walls, "right")
-        return np.maximum(walls - offsets[passed], np.concatenate([[-np.inf], changes])[passed])
+        return np.asarray(np.maximum(walls - offsets[passed], np.concatenate([[-np.inf], changes])[passed]))
 
     def cuts(self, start: float, end: float, times_of_day: Floats) -> Floats:
         """Edges from `start` to `end`, cut wherever the local clock changes or shows one of these times."""
@@ -186,6 +186,8 @@ class Cadence:
         return slot
 
     def edges(self, first: int, count: int) -> Floats:
+        if self.duration.seconds:
+            return self.origin + np.arange(first, first + count + 1, dtype=np.float64) * self.duration.seconds
         return np.array([self.time(slot) for slot in range(first, first + count + 1)], dtype=float)
 
     def covering(self, start: float, end: float) -> Floats:
@@ -213,6 +215,6 @@ class Grid:
     def steps(self) -> int:
         return len(self.edges) - 1
 
-    @property
+    @cached_property
     def seconds(self) -> Floats:
         return self.edges[1:] - self.edges[:-1]

@@ -98,6 +98,8 @@ class ModelSettings(Table):
     every: Span | None = None
     deadline: Span | None = None
     """How long a solve in the loop may take."""
+    coverage: float = Field(0.995, ge=0.5, lt=1, strict=True)
+    """The probability with which a forecast's band holds each demand in each step."""
 
     @property
     def period(self) -> Duration:

@@ -35,7 +35,7 @@ class Pattern:
             entry = (steps.slot(start) + np.arange(len(edges) - 1)) % len(values)
             return Trace(edges, values[entry] / (np.diff(edges) if self.totals else 1.0))
         width = DAY if self.form == "monthly" else DAY * (7 if self.form == "weekly" else 1) / len(values)
-        edges = steps.calendar.cuts(start, end, np.arange(len(values)) * width % DAY)
+        edges = steps.calendar.cuts(start, end, np.arange(len(values), dtype=np.float64) * width % DAY)
         walls = _middles(edges, steps.calendar)
         if self.form == "monthly":
             seconds = _month_seconds(walls, steps.calendar) if self.totals else 1.0
@@ -112,6 +112,12 @@ class Varying:
     take: Literal["mean", "lowest", "highest"] = "mean"
     """A limit is taken at its strictest in each step, since a setpoint holds for the whole step."""
     overrides: Overrides | None = None
+
+    def by_step(self, trace: Trace, edges: Floats, calendar: Calendar) -> Floats:
+        """A value for each step, from a trace of the series that has no gaps."""
+        if self.overrides:
+            trace = self.overrides.apply(trace.between(edges[0], edges[-1]), calendar)
+        return {"mean": trace.mean, "lowest": trace.lowest, "highest": trace.highest}[self.take](edges)
 
 
 def _middles(edges: Floats, calendar: Calendar) -> Floats:

@@ -71,6 +71,15 @@ class Site:
         return found
 
     @cached_property
+    def draws(self) -> dict[str, dict[str, float]]:
+        """For each node, the quantities that make up its net draw: 1 for a demand's flow, -1 for an inflow."""
+        return {
+            node: {f"{name}.flow": 1.0 for name, at in self.network.drawn_at.items() if at == node}
+            | ({f"{node}.inflow": -1.0} if node in self.junctions else {})
+            for node in self.network.into
+        }
+
+    @cached_property
     def heartbeat_seconds(self) -> float:
         if self.control.heartbeat_every:
             return self.control.heartbeat_every.usual
@@ -83,7 +92,7 @@ class Site:
 
     def model_named(self, name: str | None) -> str:
         """The model that was asked for, or the only one."""
-        if name in self.models:
+        if name is not None and name in self.models:
             return name
         if name is None and len(self.models) == 1:
             return next(iter(self.models))

@@ -37,6 +37,10 @@ class Trace:
         count = max(int(self.edges.searchsorted(end, "right")) - 1, 0)
         return Trace(self.edges[: count + 1], self.values[:count])
 
+    def covers(self, start: float, end: float) -> bool:
+        inside = self.edges[0] <= start and end <= self.edges[-1]
+        return bool(inside and not np.isnan(self.between(start, end).values).any())
+
     def at(self, times: Floats) -> Floats:
         return np.concatenate([[np.nan], self.values, [np.nan]])[self.edges.searchsorted(times, "right")]
 

@@ -1,0 +1,110 @@
+"""Reading a site file, with the series files that it names."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from adapters.series_files import SeriesFiles
+from adapters.text import decode
+from controller.errors import InputError, Problem
+from controller.models import KINDS
+from controller.site.fields import SeriesTable
+from controller.site.parse import parse_site
+from controller.site.site import Site
+from controller.site.trace import Trace
+from controller.site.units import Measure
+
+
+def load_site(path: str | Path, settings: Iterable[str] = ()) -> Site:
+    """Each setting reads like `models.pumping.lag=2`. Raises `InputError` with every problem that is found."""
+    path = Path(path)
+    return site_from(read_document(path, settings), path.parent, path.name)
+
+
+def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site") -> Site:
+    """A site from tables as `tomllib` gives them. Series files are looked for from `folder`."""
+    files, warnings = SeriesFiles(), []
+
+    def read_file(table: SeriesTable, zone: ZoneInfo, measure: Measure) -> Trace:
+        column = files.column(
+            beside(folder, table.file or ""),
+            table.column,
+            zone,
+            sheet=table.sheet,
+            date_order=table.date_order,
+            decimal=table.decimal,
+            refuse_nan=measure in ("price", "cost"),
+        )
+        warnings.extend(column.warnings)
+        return Trace(column.edges, column.values)
+
+    site = parse_site(subject, document, {name: kind.settings for name, kind in KINDS.items()}, read_file)
+    return replace(site, warnings=(*dict.fromkeys(warnings), *site.warnings))
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A path from a site file, which may have been written on Windows."""
+    return folder / name.replace("\\", "/")
+
+
+def read_document(path: Path, settings: Iterable[str] = ()) -> dict[str, Any]:
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        remedy = 'Name a site file, or make one with "standpipe init DIR".'
+        raise InputError(str(path), [Problem("file", f"it cannot be read: {error.strerror}. {remedy}")]) from None
+    except ValueError as error:
+        raise InputError(path.name, [Problem("file", str(error))]) from None
+    text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(path.name, [_syntax_problem(text, str(error))]) from None
+    if problems := [problem for setting in settings if (problem := _apply(setting, document))]:
+        raise InputError(path.name, problems)
+    return document
+
+
+def _syntax_problem(text: str, error: str) -> Problem:
+    cause, _, where = error.rpartition(" (at ")
+    number = re.match(r"line (\d+)", where)
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    hints = {
+        "[\u201c\u201d\u2018\u2019]": "Replace the curly quotes with straight ones.",
+        "[\u00a0\u200b\u202f\ufeff]": "The line holds an invisible or non-breaking space. Type it again.",
+        r"\\": "Write a path with forward slashes.",
+        r"=\s*-?\d+,\d": "Write a decimal point, and no thousands separator.",
+        r"=\s*\d*[A-Za-z]": "Put text and durations in quotes.",
+    }
+    remedy = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "Correct the TOML there.")
+    return Problem(where.rstrip(")"), f"{cause[:1].lower()}{cause[1:]}. {remedy}")
+
+
+def _apply(setting: str, document: dict[str, Any]) -> Problem | None:
+    key, equals, text = setting.partition("=")
+    place = f"--set {key.strip()}"
+    try:
+        nested: Any = tomllib.loads(f"{key} = 0") if equals else {}
+    except tomllib.TOMLDecodeError:
+        nested = {}
+    if not nested:
+        return Problem(place, "this is not KEY=VALUE. Write it like models.pumping.lag=2.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text.strip()  # the shell has taken the quotes off a string
+    table = document
+    while True:
+        ((name, nested),) = nested.items()
+        if not isinstance(nested, dict):
+            table[name] = value
+            return None
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            return Problem(place, f'"{name}" is a value and not a table. Set the whole of it.')

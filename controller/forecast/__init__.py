@@ -1,0 +1,1 @@
+"""Demand, inflow and price ahead, each with a band."""

@@ -1,0 +1,131 @@
+"""Every series of a site over a plan's steps, from what was known at the plan's start and nothing later."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.forecast.profile import DAYS_SEARCHED, Profile
+from controller.observe.ledger import Ledger
+from controller.site.calendar import DAY, Grid
+from controller.site.fields import extent
+from controller.site.series import Constant, Record, Varying
+from controller.site.site import Site
+from controller.site.trace import Floats, Trace
+
+ENOUGH_READINGS = 7 * DAY
+"""Live readings replace a pattern once they have shown each day of the week."""
+STALE = 2 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    grid: Grid
+    values: Mapping[str, Floats]
+    """By `part.quantity`, a value for each step."""
+    spreads: Mapping[str, Floats]
+    """How far each demand and inflow may lie from its value, either way."""
+    notes: tuple[str, ...] = ()
+    """Which forecasts rest on little or on old data."""
+
+    def draw(self, site: Site, node: str) -> Floats:
+        """What the node's demands take, less its inflow."""
+        return sum((sign * self.values[name] for name, sign in site.draws[node].items()), np.zeros(self.grid.steps))
+
+    def draw_spread(self, site: Site, node: str) -> Floats:
+        return sum((self.spreads[name] for name in site.draws[node]), np.zeros(self.grid.steps))
+
+
+class Forecaster:
+    """With `live`, readings in the ledger take the place of a constant or a pattern once there are enough."""
+
+    def __init__(self, site: Site, ledger: Ledger, coverage: float, *, live: bool = False) -> None:
+        self._site, self._ledger, self._coverage, self._live = site, ledger, coverage, live
+        self._profiles: dict[str, tuple[float, Profile | None]] = {}
+
+    def outlook(self, grid: Grid) -> Outlook:
+        values, spreads, notes = {}, {}, []
+        for quantity, varying in self._site.varying.items():
+            values[quantity], spread, note = self._ahead(quantity, varying, grid)
+            notes += [f"{varying.place}: {note}"] * bool(note)
+            part, _, word = quantity.rpartition(".")
+            if word in ("flow", "inflow"):
+                share = self._site.demands[part].uncertainty if word == "flow" else None
+                spreads[quantity] = np.zeros(grid.steps) + (spread if share is None else share * values[quantity])
+        return Outlook(grid, values, spreads, tuple(notes))
+
+    def _ahead(self, quantity: str, varying: Varying, grid: Grid) -> tuple[Floats, Floats | float, str]:
+        series, now, end = varying.series, grid.edges[0], grid.edges[-1]
+        spread: Floats | float = 0.0
+        note = ""
+        if isinstance(series, Record):
+            trace, spread, note = self._forecast(quantity, series.known_at(now, self._site.calendar), grid)
+        elif self._live and self._has_enough(quantity, now):
+            trace, spread, note = self._forecast(quantity, Trace.empty(), grid)
+        elif isinstance(series, Constant) and not varying.overrides:
+            return np.full(grid.steps, series.value), spread, note
+        else:
+            trace = series.trace(now, end, grid.cadence)
+        return varying.by_step(trace, grid.edges, self._site.calendar), spread, note
+
+    def _has_enough(self, quantity: str, now: float) -> bool:
+        readings = self._ledger.trace(quantity)
+        return bool(len(readings.values) and readings.totals(np.array([0.0, now]))[1][0] >= ENOUGH_READINGS)
+
+    def _forecast(self, quantity: str, known: Trace, grid: Grid) -> tuple[Trace, Floats | float, str]:
+        now, end = grid.edges[0], grid.edges[-1]
+        published = known.between(now, end)
+        if published.covers(now, end):
+            return published, 0.0, ""
+        readings = self._ledger.trace(quantity)
+        # Published values are the latest news of a quantity, even where they lie ahead.
+        latest = min(max(now, known.edges[-1]), end)
+        history = known.between(latest - DAY, latest).overlaid(readings.between(latest - DAY, latest))
+        profile = self._profile(quantity, known, readings, grid)
+        if profile:
+            trace, spread = profile.predict(history, latest, now, end)
+            age = now - max(known.edges[-1], readings.edges[-1])
+            note = f"its last value is {age / DAY:.0f} days old" if age > STALE else ""
+        else:
+            level, note = self._first_guess(quantity, history, now, latest)
+            trace, spread = Trace.flat(now, end, level), Trace.flat(now, end, abs(level))
+        if not quantity.endswith((".price", ".cost")):
+            trace = Trace(trace.edges, trace.values.clip(0))
+        certain = Trace(published.edges, published.values * 0)
+        return trace.overlaid(published), spread.overlaid(certain).mean(grid.edges), note
+
+    def _profile(self, quantity: str, known: Trace, readings: Trace, grid: Grid) -> Profile | None:
+        """Learnt once a day, from the days before."""
+        calendar = self._site.calendar
+        midnight = calendar.midnight(grid.edges[0])
+        if self._profiles.get(quantity, (None,))[0] != midnight:
+            history = _last_days(known, midnight).overlaid(_last_days(readings, midnight))
+            slots = slots_per_day(grid.cadence.duration.usual)
+            self._profiles[quantity] = midnight, Profile.learn(history, midnight, calendar, slots, self._coverage)
+        return self._profiles[quantity][1]
+
+    def _first_guess(self, quantity: str, history: Trace, now: float, latest: float) -> tuple[float, str]:
+        (mean,) = history.mean(np.array([now - DAY, latest]))
+        if np.isfinite(mean):
+            return float(mean), "there is under a day of history, so its mean is used"
+        part, _, word = quantity.rpartition(".")
+        site, guess = self._site, 0.0
+        if word == "max_volume":
+            guess = site.tanks[part].overflow
+        elif word == "flow":
+            # Storage is commonly sized for about a day's demand.
+            stores = site.network.stores_near(site.network.drawn_at[part], forward=False)
+            tanks = [site.tanks[name] for name in stores if name in site.tanks]
+            guess = sum(tank.overflow - max(extent(tank.bottom)[0], 0.0) for tank in tanks) / DAY
+        return guess, "nothing is known of it yet, so a cautious guess is used"
+
+
+def slots_per_day(step: float) -> int:
+    return next((slots for slots in (96, 48, 24) if DAY / slots >= step), 24)
+
+
+def _last_days(history: Trace, before: float) -> Trace:
+    end = min(history.edges[-1], before)
+    return history.between(end - 3 * DAYS_SEARCHED * DAY, end)

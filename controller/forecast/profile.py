@@ -1,0 +1,152 @@
+"""One quantity's forecast: its usual day, corrected by the latest readings, with a band from its own past errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from controller.site.calendar import DAY, HOUR, Calendar
+from controller.site.trace import Floats, Ints, Trace
+
+DAYS_LEARNT = 70
+DAYS_SEARCHED = 2 * DAYS_LEARNT
+"""How far back those days are looked for, where the history has gaps."""
+
+_SUNDAY = 6
+# Three ways to group the days from Monday, each with the half-life of a day's weight. Their profiles are averaged.
+_GROUPINGS = (
+    (np.array([0, 1, 2, 3, 4, 5, 6]), 21.0),
+    (np.array([0, 0, 0, 0, 0, 1, 2]), 7.0),
+    (np.array([0, 0, 0, 0, 0, 1, 1]), 3.0),
+)
+_OTHER_GROUP = 1e-3  # a day of another group counts only until there is one of the same
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What the days before one midnight teach. Each local day is cut into equal slots."""
+
+    calendar: Calendar
+    usual_days: Floats
+    """A row for each weekday, and a last one for `last_day` as it was foreseen."""
+    last_day: int
+    carry: Floats
+    """For each lead, the share of the latest error and of the last day's mean error that is expected to persist."""
+    slot_scale: Floats
+    lead_scale: Floats
+    """The band's half-width is the product of these two."""
+    least_share: float
+    """The narrowest band, as a share of the forecast, while there are too few errors to go by."""
+
+    @staticmethod
+    def learn(history: Trace, before: float, calendar: Calendar, slots: int, coverage: float) -> Profile | None:
+        """None if nothing is known before that midnight."""
+        days, values = _days_by_slots(history, before, calendar, slots)
+        if not len(days):
+            return None
+        kinds = _kinds(days, calendar)
+        ahead = np.arange(7)
+        foreseen = _usual(
+            values, kinds, np.append(np.arange(len(days)), np.full(7, len(days))), np.append(kinds, ahead)
+        )
+        foreseen, usual = foreseen[: len(days)], foreseen[len(days) :]
+        usual = np.where(np.isnan(usual), np.nanmean(values), usual)
+        errors = values - foreseen
+        carry, misses = _persistence(errors.ravel(), slots)
+        slot_scale = _slot_scale(errors)
+        scales = sliding_window_view(np.tile(slot_scale, len(days) + 2)[1:], slots)[: len(misses)]
+        last = np.where(np.isnan(foreseen[-1]), usual[kinds[-1]], foreseen[-1])
+        days_of_errors = np.isfinite(errors).sum() / slots
+        least_share = 0.5 / (1 + days_of_errors) * (days_of_errors < 14)
+        lead_scale = _quantiles(np.abs(misses) / scales, coverage)
+        return Profile(calendar, np.vstack([usual, last]), days[-1], carry, slot_scale, lead_scale, least_share)
+
+    def usual(self, start: float, end: float) -> tuple[Trace, Ints]:
+        """The usual values over this range, uncorrected, and the slot of the day that each is for."""
+        slots = len(self.slot_scale)
+        first, last = (self.calendar.wall(np.array([start, end])) * slots // DAY).astype(np.int64)
+        numbers = np.arange(first, max(last, first + slots // 12) + 2)  # the clocks may go back inside the range
+        days, slot = np.divmod(numbers[:-1], slots)
+        span = np.arange(days[0], days[-1] + 1)
+        rows = np.where(span == self.last_day, 7, _kinds(span, self.calendar))[days - days[0]]
+        return Trace(self.calendar.first_reaching(numbers * (DAY / slots)), self.usual_days[rows, slot]), slot
+
+    def predict(self, history: Trace, latest: float, start: float, end: float) -> tuple[Trace, Trace]:
+        """The forecast and the half-width of its band over a range, from the history until `latest`."""
+        slots = len(self.slot_scale)
+        usual, slot = self.usual(min(latest - DAY, start), end)
+        errors = history.mean(usual.edges.clip(latest - DAY, latest)) - usual.values
+        (seen,) = np.isfinite(errors).nonzero()
+        leads = np.arange(len(slot)) - (seen[-1] + 1 if len(seen) else -slots)
+        lead = leads.clip(0, slots - 1)
+        values = usual.values
+        if len(seen):
+            fading = 0.5 ** ((leads - lead).clip(0) / slots)
+            values = values + fading * (self.carry[lead] @ [errors[seen[-1]], errors[seen].mean()])
+        spread = np.maximum(self.slot_scale[slot] * self.lead_scale[lead], self.least_share * np.abs(values))
+        return Trace(usual.edges, values), Trace(usual.edges, spread)
+
+
+def _kinds(days: Ints, calendar: Calendar) -> Ints:
+    return np.array([_SUNDAY if calendar.is_holiday(day) else (day + 3) % 7 for day in days.tolist()], dtype=np.int64)
+
+
+def _days_by_slots(history: Trace, before: float, calendar: Calendar, slots: int) -> tuple[Ints, Floats]:
+    """The last days that hold any value, and a row of means for each."""
+    known = history.edges[1:][~np.isnan(history.values) & (history.edges[:-1] < before)]
+    if not len(known):
+        return np.zeros(0, dtype=np.int64), np.zeros((0, slots))
+    last = int(calendar.wall(np.array([min(known[-1], before) - 1e-3]))[0] // DAY)
+    days = np.arange(last - DAYS_SEARCHED + 1, last + 1)
+    walls = np.arange(days[0] * slots, (last + 1) * slots + 1) * (DAY / slots)
+    values = history.mean(calendar.first_reaching(walls)).reshape(-1, slots)
+    (rows,) = np.isfinite(values).any(axis=1).nonzero()
+    return days[rows[-DAYS_LEARNT:]], values[rows[-DAYS_LEARNT:]]
+
+
+def _usual(values: Floats, kinds: Ints, targets: Ints, target_kinds: Ints) -> Floats:
+    """For each target row, the profile from the rows before it; NaN where they have nothing."""
+    age = targets[:, None] - np.arange(len(values))
+    known, filled = np.isfinite(values).astype(float), np.nan_to_num(values)
+    total = np.zeros((len(targets), values.shape[1]))
+    for groups, half_life in _GROUPINGS:
+        alike = np.where(groups[target_kinds][:, None] == groups[kinds], 1.0, _OTHER_GROUP)
+        weights = alike * (age > 0) * 0.5 ** (age / half_life)
+        weight = weights @ known
+        total += weights @ filled / np.where(weight > 0, weight, np.nan)
+    return total / len(_GROUPINGS)
+
+
+def _persistence(errors: Floats, slots: int) -> tuple[Floats, Floats]:
+    """Regresses the error at each lead on the latest error and the last day's mean. Also returns what that misses."""
+    padded = np.concatenate([np.full(slots - 1, np.nan), errors, np.full(slots, np.nan)])
+    windows = sliding_window_view(padded, slots)
+    behind, later = windows[: len(errors)], windows[slots:]
+    day_mean = np.nansum(behind, axis=1) / np.isfinite(behind).sum(axis=1).clip(1)
+    signals = np.column_stack([np.nan_to_num(errors), day_mean])
+    usable = np.isfinite(later) & np.isfinite(errors)[:, None]
+    # Until there is evidence, an error is expected to fade within hours. That belief weighs as much as a day of data.
+    hours = np.arange(1, slots + 1) * DAY / slots / HOUR
+    belief = np.column_stack([0.6**hours, np.full(slots, 0.3)])
+    weight = slots * np.mean(signals[:, 0] ** 2) + 1e-30
+    squares = (usable.T @ (signals[:, :, None] * signals[:, None, :]).reshape(-1, 4)).reshape(-1, 2, 2)
+    products = np.where(usable, later, 0.0).T @ signals
+    carry = np.linalg.solve(squares + weight * np.eye(2), (products + weight * belief)[:, :, None])[:, :, 0]
+    carry = carry.clip(0, 1)
+    return carry, np.where(usable, later - signals @ carry.T, np.nan)
+
+
+def _slot_scale(errors: Floats) -> Floats:
+    """The typical error in each slot, drawn towards that of the whole day."""
+    sizes, counts = np.nansum(np.abs(errors), axis=0), np.isfinite(errors).sum(axis=0)
+    overall = sizes.sum() / max(counts.sum(), 1)
+    return np.asarray((sizes + 20 * overall) / (counts + 20) + 1e-30)
+
+
+def _quantiles(sizes: Floats, coverage: float) -> Floats:
+    """For each column, the size that a new value stays under with this probability; the largest, if they are few."""
+    counts = np.isfinite(sizes).sum(axis=0)
+    ranks = np.minimum(np.ceil((counts + 1) * coverage), counts).astype(int) - 1
+    return np.asarray(np.nan_to_num(np.sort(sizes, axis=0)[ranks, np.arange(sizes.shape[1])]))

@@ -1,0 +1,133 @@
+"""A linear program at the forecast, with enough named about it to make it robust and to let its limits give way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from controller.site.trace import Floats, Ints
+
+Term = tuple[Ints, Floats | float]
+"""Columns and their weights: one for each row, or a list for each row."""
+
+
+class Rank(IntEnum):
+    """The order in which limits are kept. The last gives way first."""
+
+    PHYSICAL = 0
+    """Never gives way."""
+    CAPACITY = 1
+    """Physical, but a demand at the edge of its band may ask for more."""
+    POWER = 2
+    RAMP = 3
+    SUPPLY = 4
+    HELD = 5
+    RESERVE = 6
+    QUOTA = 7
+    MIN_FLOW = 8
+    BAND = 9
+    QUOTA_SHARE = 10
+    FINAL = 11
+
+
+@dataclass(frozen=True)
+class Side:
+    """A bound on each of a run of rows. `sign` is 1 for an upper bound and -1 for a lower one."""
+
+    rows: Ints
+    sign: float
+    bound: Floats
+    rank: Rank
+    robust: bool
+
+
+class Rows:
+    def __init__(self) -> None:
+        self.count = 0
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+
+    def add(self, count: int, terms: Sequence[Term]) -> Ints:
+        rows = np.arange(self.count, self.count + count)
+        self.count += count
+        for columns, weights in terms:
+            # A term with fewer entries than rows belongs to the last ones, as the volume before each step does.
+            at = rows[count - len(columns) :] if columns.ndim == 1 else rows.repeat(columns.shape[1])
+            self._entries.append((at, columns.ravel(), (np.zeros(columns.shape) + weights).ravel()))
+        return rows
+
+    @cached_property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        nothing = np.zeros(0, dtype=np.int64)
+        rows, columns, weights = zip((nothing, nothing, np.zeros(0)), *self._entries, strict=True)
+        return np.concatenate(rows), np.concatenate(columns), np.concatenate(weights)
+
+    def matrix(self, columns: int) -> csr_array:
+        at, column, weights = self.entries
+        matrix = csr_array((weights, (at, column)), shape=(self.count, columns))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+@dataclass
+class Formulation:
+    """Flows are volumes per step, so that the balances do not change with a step's length."""
+
+    steps: int
+    width: int = 0
+    low: list[Floats] = field(default_factory=list)
+    high: list[Floats] = field(default_factory=list)
+    flow: dict[str, Ints] = field(default_factory=dict)
+    """By link. A source that demands draw on directly has an entry too."""
+    volume: dict[str, Ints] = field(default_factory=dict)
+    shortfall: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
+    """By node: its columns, which are held at zero unless limits give way, and the most that each could be."""
+    spill: dict[str, Ints] = field(default_factory=dict)
+    balances: Rows = field(default_factory=Rows)
+    balance_of: dict[str, Ints] = field(default_factory=dict)
+    targets: list[Floats] = field(default_factory=list)
+    spread: dict[str, Floats] = field(default_factory=dict)
+    """By node, how far its draw in each step may lie from the forecast."""
+    limited: Rows = field(default_factory=Rows)
+    sides: list[Side] = field(default_factory=list)
+    objectives: list[list[Term]] = field(default_factory=list)
+    """Minimised one after another."""
+
+    def columns(self, count: int, low: ArrayLike = 0.0, high: ArrayLike = np.inf) -> Ints:
+        self.low.append(np.full(count, low, dtype=float))
+        self.high.append(np.full(count, high, dtype=float))
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def balance(self, node: str, terms: Sequence[Term], draw: Floats, spread: Floats) -> None:
+        """In each step the terms add up to the node's draw, whatever that turns out to be."""
+        self.balance_of[node] = self.balances.add(self.steps, terms)
+        self.targets.append(draw)
+        if spread.any():
+            self.spread[node] = spread
+
+    def quantity(self, terms: Sequence[Term], count: int | None = None) -> Ints:
+        """A sum for each step, or `count` of them, that limits may then be put on."""
+        return self.limited.add(self.steps if count is None else count, terms)
+
+    def at_most(self, rows: Ints, bound: Floats | float, rank: Rank, *, robust: bool = True) -> None:
+        self._bound(rows, 1.0, bound, rank, robust)
+
+    def at_least(self, rows: Ints, bound: Floats | float, rank: Rank, *, robust: bool = True) -> None:
+        self._bound(rows, -1.0, bound, rank, robust)
+
+    def _bound(self, rows: Ints, sign: float, bound: Floats | float, rank: Rank, robust: bool) -> None:
+        bounds = np.zeros(len(rows)) + bound
+        if np.isfinite(bounds).any():
+            self.sides.append(Side(rows, sign, bounds, rank, robust))
+
+    def vector(self, terms: Sequence[Term]) -> Floats:
+        weights = np.zeros(self.width)
+        for columns, weight in terms:
+            weights[columns] += weight
+        return weights

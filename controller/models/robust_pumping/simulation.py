@@ -1,0 +1,84 @@
+"""A rule played against every demand in the band, by plain mass balance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controller.models.robust_pumping.rule import Decision
+from controller.plans import Situation
+from controller.site.site import Site
+from controller.site.trace import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A quantity in each step. The first column is its value at the forecast, and the rest its slope in each error."""
+
+    terms: Floats
+
+    @property
+    def forecast(self) -> Floats:
+        return self.terms[:, 0]
+
+    @cached_property
+    def swing(self) -> Floats:
+        """How far the worst corner of the band moves it, either way."""
+        return np.asarray(np.abs(self.terms[:, 1:]).sum(axis=1))
+
+
+class Simulation:
+    def __init__(self, site: Site, situation: Situation, decision: Decision) -> None:
+        self._site, self._situation, self._decision = site, situation, decision
+        rule, self.seconds = decision.rule, situation.outlook.grid.seconds
+        steps = len(self.seconds)
+        self._nothing = np.zeros((steps, 1 + len(rule.nodes) * steps))
+        self.flows = {
+            link: np.column_stack([rule.flows[index], rule.responses[index].reshape(steps, -1)])
+            for index, link in enumerate(rule.links)
+        }
+
+    def value(self, part: str, word: str) -> Floats:
+        return self._situation.outlook.values[f"{part}.{word}"]
+
+    def inflow(self, node: str) -> Floats:
+        return sum((self.flows[link] for link in self._site.network.into[node]), self._nothing)
+
+    def surplus(self, node: str) -> Floats:
+        """What flows into a node and is neither passed on nor drawn there."""
+        outlook, nodes, steps = self._situation.outlook, self._decision.rule.nodes, len(self.seconds)
+        net = self.inflow(node) - sum((self.flows[link] for link in self._site.network.out_of[node]), self._nothing)
+        net[:, 0] += self._decision.unmet.get(node, 0.0) / self.seconds - outlook.draw(self._site, node)
+        spread = outlook.draw_spread(self._site, node)
+        if spread.any():
+            net[np.arange(steps), 1 + nodes.index(node) * steps + np.arange(steps)] -= spread
+        return net
+
+    def volume(self, tank: str) -> Outcome:
+        terms = (self.surplus(tank) * self.seconds[:, None]).cumsum(axis=0)
+        terms[:, 0] += self._situation.volumes[tank]
+        return Outcome(terms)
+
+    def draft(self, source: str) -> Floats:
+        return -self.surplus(source)
+
+    def power(self, tariff: str) -> Floats:
+        links = [name for name, link in self._site.links.items() if link.tariff == tariff]
+        return sum((self.flows[name] * self.value(name, "energy")[:, None] * 3600 for name in links), self._nothing)
+
+    def costs(self) -> tuple[float, float]:
+        """At the forecast, and at the worst."""
+        site, seconds, edges = self._site, self.seconds, self._situation.outlook.grid.edges
+        power = {name: Outcome(self.power(name)) for name in site.tariffs}
+        paid = [(self.value(name, "cost") * seconds) @ self.flows[name] for name in site.links]
+        paid += [(self.value(name, "cost") * seconds) @ self.draft(name) for name in site.sources]
+        paid += [(self.value(name, "price") * seconds / 3600) @ power[name].terms for name in site.tariffs]
+        running = Outcome(sum(paid, self._nothing[:1]))
+        cost, worst = running.forecast[0], running.forecast[0] + running.swing[0]
+        for bill in self._situation.bills:
+            billed, load = (edges[1:] > bill.start) & (edges[:-1] < bill.end), power[bill.tariff]
+            cost += bill.price * max(load.forecast[billed].max() - bill.reached, 0.0)
+            worst += bill.price * max((load.forecast + load.swing)[billed].max() - bill.reached, 0.0)
+        return float(cost), float(worst)

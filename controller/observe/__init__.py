@@ -1,0 +1,1 @@
+"""Readings into a trusted state, and the record of what was executed."""

@@ -1,0 +1,72 @@
+"""What has happened: the mean of each measured or executed quantity over short intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.site.calendar import DAY
+from controller.site.trace import Trace
+
+KEPT = 400 * DAY
+"""Enough for a licence year."""
+
+
+class Entry(NamedTuple):
+    quantity: str
+    start: float
+    end: float
+    mean: float
+
+
+class Ledger:
+    """Intervals within one `grain` are merged, so that its size does not depend on how often the plant is read."""
+
+    def __init__(self, grain: float, entries: Iterable[Entry] = ()) -> None:
+        self._grain = grain
+        self._columns: dict[str, _Column] = {}
+        for entry in entries:
+            self.add(entry)
+
+    def add(self, entry: Entry) -> Entry | None:
+        """Returns the interval as it now stands. Time that is already covered is not counted again."""
+        quantity, start, end, mean = entry
+        column = self._columns.get(quantity) or self._columns.setdefault(quantity, _Column(start))
+        covered = column.edges[column.count]
+        if end <= max(start, covered):
+            return None
+        if start > covered:
+            column.append(start, np.nan)
+        elif column.count and (opened := column.edges[column.count - 1]) // self._grain == covered // self._grain:
+            column.count -= 1
+            mean = (column.values[column.count] * (covered - opened) + mean * (end - covered)) / (end - opened)
+        column.append(end, mean)
+        return Entry(quantity, float(column.edges[column.count - 1]), end, float(mean))
+
+    def trace(self, quantity: str) -> Trace:
+        column = self._columns.get(quantity)
+        return Trace(column.edges[: column.count + 1], column.values[: column.count]) if column else Trace.empty()
+
+    def forget_after(self, time: float) -> None:
+        """For a clock that turns out to have been far ahead."""
+        for quantity, column in list(self._columns.items()):
+            column.count = len(self.trace(quantity).until(time).values)
+            if not column.count:
+                del self._columns[quantity]
+
+
+class _Column:
+    def __init__(self, start: float) -> None:
+        self.edges, self.values, self.count = np.full(65, start, dtype=float), np.zeros(64), 0
+
+    def append(self, end: float, mean: float) -> None:
+        if self.count == len(self.values):
+            old = min(int(self.edges.searchsorted(end - KEPT)), self.count)
+            room = np.zeros(self.count - old + 64)
+            self.edges, self.values = np.append(self.edges[old:], room), np.append(self.values[old:], room)
+            self.count -= old
+        self.values[self.count] = mean
+        self.count += 1
+        self.edges[self.count] = end
