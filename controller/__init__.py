@@ -1,0 +1,19 @@
+"""Standpipe's decisions. These names are its Python API; everything else in the package is internal."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller.api import forecast_at, plan_at, replay_between
+    from controller.errors import InputError, SolveError
+
+__all__ = ["InputError", "SolveError", "forecast_at", "plan_at", "replay_between"]
+
+
+def __getattr__(name: str) -> object:
+    """Loads the solver only when it is asked for, so that `--help` is instant."""
+    if name not in __all__:
+        raise AttributeError(f"module 'controller' has no attribute '{name}'")
+    return getattr(import_module("controller.errors" if name.endswith("Error") else "controller.api"), name)

@@ -39,6 +39,10 @@ class SolveError(Exception):
     """A model gave no plan that can be trusted."""
 
 
+class JournalError(Exception):
+    """The journal could not be read or written."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else the choices."""
     choices = list(known)

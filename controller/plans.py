@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+import numpy as np
+
 from controller.forecast.outlook import Outlook
 from controller.observe.usage import Allowance, Bill
 from controller.site.trace import Floats
@@ -67,6 +69,11 @@ class Plan:
     rule: Rule
     solve_seconds: float = 0.0
     notes: tuple[str, ...] = ()
+
+    def envelope(self, tank: str, start: float, time: float) -> tuple[float, float]:
+        """Between which volumes the plan expects a tank that began it at `start`."""
+        low, high = (np.append(start, self.series[f"{tank}.volume_{side}"]) for side in ("low", "high"))
+        return float(np.interp(time, self.edges, low)), float(np.interp(time, self.edges, high))
 
     def step_at(self, time: float) -> int | None:
         """None once the plan has ended."""

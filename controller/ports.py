@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from controller.nodes import NodeType
+
+if TYPE_CHECKING:
+    from controller.observe.ledger import Entry
+    from controller.plans import Plan, Situation
 
 
 @dataclass(frozen=True)
@@ -36,3 +40,38 @@ class Plant(Protocol):
 class Clock(Protocol):
     def now(self) -> float:
         """Seconds since 1970, in UTC."""
+
+
+class Solver(Protocol):
+    def solve(self, situation: Situation) -> Plan:
+        """One model's checked plan. Raises `SolveError` if it has none by its deadline."""
+
+
+class Event(NamedTuple):
+    """Its data are plain JSON, in the site's units."""
+
+    time: float
+    kind: Literal["readings", "plan", "cycle", "intent", "write", "control", "alarm", "order"]
+    data: Mapping[str, Any]
+
+
+class Order(NamedTuple):
+    """What an operator asks of the running controller."""
+
+    number: int
+    verb: str
+    argument: str
+
+
+class Journal(Protocol):
+    """What outlives the process. Every method raises `JournalError` when the storage fails."""
+
+    def save(self, events: Sequence[Event], entries: Sequence[Entry], facts: Mapping[str, Any]) -> None:
+        """All or nothing. An entry replaces one with the same quantity and start, and a fact one of the same name."""
+
+    def facts(self) -> dict[str, Any]: ...
+
+    def entries(self, since: float) -> Iterable[Entry]:
+        """Each quantity's in order of time."""
+
+    def orders(self, after: int) -> list[Order]: ...

@@ -30,6 +30,11 @@ class Outlook:
     notes: tuple[str, ...] = ()
     """Which forecasts rest on little or on old data."""
 
+    def at(self, time: float) -> dict[str, float]:
+        """The values of the step that holds this time."""
+        step = int(self.grid.edges[1:-1].searchsorted(time, "right"))
+        return {quantity: float(values[step]) for quantity, values in self.values.items()}
+
     def draw(self, site: Site, node: str) -> Floats:
         """What the node's demands take, less its inflow."""
         return sum((sign * self.values[name] for name, sign in site.draws[node].items()), np.zeros(self.grid.steps))

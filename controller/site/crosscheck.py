@@ -132,9 +132,8 @@ def live_problems(site: Site) -> Iterator[Problem]:
 
 
 def site_warnings(site: Site) -> Iterator[str]:
-    passive = set(site.network.balancing.values())
-    for name in site.links if site.setpoints else ():
-        if name not in passive and f"{name}.flow" not in site.setpoints:
+    for name in site.pumps if site.setpoints else ():
+        if f"{name}.flow" not in site.setpoints:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"
     for name, tank in site.tanks.items():

@@ -17,6 +17,7 @@ MODES: tuple[Mode, ...] = ("shadow", "advise", "auto")
 """From the most cautious."""
 
 MOST_STEPS = 2000
+COVERAGE = 0.995
 
 
 def _shaped(pattern: str, what: str, example: str) -> AfterValidator:
@@ -98,7 +99,7 @@ class ModelSettings(Table):
     every: Span | None = None
     deadline: Span | None = None
     """How long a solve in the loop may take."""
-    coverage: float = Field(0.995, ge=0.5, lt=1, strict=True)
+    coverage: float = Field(COVERAGE, ge=0.5, lt=1, strict=True)
     """The probability with which a forecast's band holds each demand in each step."""
 
     @property

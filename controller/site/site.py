@@ -14,7 +14,7 @@ from controller.site.network import Network
 from controller.site.parts import Demand, Junction, Link, Source, Tariff
 from controller.site.series import Constant, Hours, Overrides, Varying
 from controller.site.tank import Tank
-from controller.site.units import Measure, Units, factor, measure_of
+from controller.site.units import Measure, Units, factor, measure_of, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,16 @@ class Site:
         }
 
     @cached_property
+    def pumps(self) -> tuple[str, ...]:
+        """The links whose flow is somebody's choice, and does not just follow from a balance."""
+        return tuple(name for name in self.links if name not in self.network.balancing.values())
+
+    @cached_property
+    def smallest_tank(self) -> float:
+        """The volume by which tolerances are measured."""
+        return min((tank.overflow for tank in self.tanks.values()), default=1000.0)
+
+    @cached_property
     def heartbeat_seconds(self) -> float:
         if self.control.heartbeat_every:
             return self.control.heartbeat_every.usual
@@ -89,6 +99,10 @@ class Site:
         """What one of a tag's units, or else of the site's, is in ours."""
         measure: Measure = measure_of(quantity)
         return factor(unit, measure) if unit else self.units.size(measure)
+
+    def shown(self, quantity: str, value: float) -> float:
+        """In the site's unit, without the solver's last digits."""
+        return tidy(value / self.unit_size(quantity))
 
     def model_named(self, name: str | None) -> str:
         """The model that was asked for, or the only one."""

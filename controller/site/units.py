@@ -115,8 +115,15 @@ class Units:
         return f"{number:{'.0f' if abs(number) >= 1e4 else '.4g'}} {self.name(measure)}".strip()
 
 
+def tidy(number: float) -> float:
+    return float(f"{round(number, 9):.10g}") + 0.0
+
+
+@cache
 def measure_of(quantity: str) -> Measure:
     """The measure of a `part.quantity`, by its name."""
     word = quantity.rpartition(".")[2]
     measures: dict[str, Measure] = {"volume": "volume", "flow": "flow", "level": "length", "power": "power"}
+    if "." in quantity:  # a part's cost and energy are by volume; a figure's are totals
+        measures |= {"cost": "cost", "energy": "energy"}
     return next((measure for key, measure in measures.items() if key in word), "money")

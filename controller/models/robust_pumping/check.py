@@ -41,7 +41,7 @@ def check(
         raise SolveError("the plan holds a number that is not finite")
     simulation = Simulation(site, situation, decision)
     volumes = {name: simulation.volume(name) for name in site.tanks}
-    rounding = ROUNDING * min((tank.overflow for tank in site.tanks.values()), default=1000.0)
+    rounding = ROUNDING * site.smallest_tank
     _require_a_real_operation(site, simulation, decision, volumes, lag, 10 * rounding)
 
     series = {f"{name}.flow": flows[:, 0] for name, flows in simulation.flows.items()}

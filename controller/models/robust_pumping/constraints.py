@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,11 @@ TIE_BREAK = 1e-6
 class Problem:
     site: Site
     situation: Situation
-    unit: float
-    """The m3 in one of the program's units of volume."""
+
+    @cached_property
+    def unit(self) -> float:
+        """The m3 in one of the program's units of volume: the solver's tolerance is then negligible in every tank."""
+        return self.site.smallest_tank / 10
 
     def value(self, part: str, word: str) -> Floats:
         return self.situation.outlook.values[f"{part}.{word}"]
@@ -128,7 +132,8 @@ def limit_sources_and_junctions(lp: Formulation, problem: Problem) -> None:
 def keep_within_allowances(lp: Formulation, problem: Problem) -> None:
     for allowance in problem.situation.allowances:
         share = problem.share_between(allowance.start, allowance.end)
-        total = lp.quantity([(columns[None], share) for columns in _drafts(lp, problem.site, allowance.source)], 1)
+        drafts = _drafts(lp, problem.site, allowance.source)
+        total = lp.quantity([(columns[None, share > 0], share[share > 0]) for columns in drafts], 1)
         lp.at_most(total, allowance.most / problem.unit, Rank.QUOTA if allowance.firm else Rank.QUOTA_SHARE)
         lp.at_least(total, allowance.least / problem.unit, Rank.MIN_FLOW if allowance.firm else Rank.QUOTA_SHARE)
 
@@ -196,6 +201,7 @@ def _demand_charges(lp: Formulation, problem: Problem, dearest: float, *, robust
         billed = problem.share_between(bill.start, bill.end) > 0
         lp.at_most(excess, np.where(billed, 0.0, np.inf), Rank.PHYSICAL, robust=robust)
         charges.append((peak, bill.price / hours / dearest))
+        lp.paid_already += 0.0 if robust else bill.price * bill.reached / problem.unit / dearest
     return charges
 
 

@@ -1,120 +1,55 @@
 """The robust counterpart: one matrix in which every limit holds for every error in the band.
 
-Each error has its own copy of the balances, in variables that say how flows and volumes respond when it is at the edge
-of its band. So the band's widths are right-hand sides, and the matrix can be kept from one cycle to the next. A
-response is the difference of two non-negative parts, whose sum bounds its size without any further row.
+Its variables beyond the plan say how flows and volumes respond when errors are at the edge of the band. So the band's
+widths are right-hand sides, and the matrix can be kept from one cycle to the next.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import sparse
 from scipy.sparse import csc_array, csr_array
 
 from controller.models.robust_pumping.formulation import Formulation
-from controller.site.network import Network
 from controller.site.trace import Floats, Ints
 
 
-@dataclass(frozen=True)
-class Reach:
-    """What may respond to one node's errors."""
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """One way to write down the rule, in non-negative variables."""
 
-    prompt: frozenset[str]
-    """Flows that follow from a balance, at once."""
-    delayed: frozenset[str]
-    """Flows that are set, and so respond after the lag."""
-    tanks: frozenset[str]
-
-
-def reach_of(node: str, network: Network, *, everything: bool) -> Reach:
-    """Either the whole site, or the links that can serve the node."""
-    nodes = set(network.into) if everything else network.upstream(node)
-    links = set(network.links) if everything else {link for served in nodes for link in network.into[served]}
-    for junction, link in network.balancing.items():
-        if junction in nodes:
-            links.add(link)
-            nodes |= {network.links[link].origin, network.links[link].to or junction}
-    prompt = links.intersection(network.balancing.values())
-    return Reach(frozenset({node, *prompt}), frozenset(links - prompt), frozenset(nodes))
+    equalities: csr_array
+    error_rows: Ints
+    """The equality whose right-hand side is each error's width, by node and step. That of the others is zero."""
+    swings: csr_array
+    """A bound on how far the band can move each limited quantity."""
+    of_flows: Callable[[Floats, Floats], Floats]
+    """From the variables' values and the errors' widths, the response of each column of the plan to each error."""
 
 
 @dataclass(frozen=True, eq=False)
 class Counterpart:
-    """Columns: the plan, then positive parts, then negative parts. Rows: equalities, then one for each bound."""
+    """Columns: the plan, then the responses. Rows: the balances, the responses' equalities, then the bounds."""
 
     matrix: csc_array
-    width: int
-    equalities: int
-    error_rows: Ints
-    """The row whose right-hand side is each error's width, by node and step."""
     nominal: csr_array
     """The bounds' rows at the forecast alone, over the plan's columns."""
-    responses: csr_array
-    """From the response variables to the response of each column of the plan to each error."""
+    responses: Responses
 
-    def respond(self, solution: Floats) -> Floats:
+    @staticmethod
+    def of(lp: Formulation, responses: Responses) -> Counterpart:
+        rows, signs, robust = lp.bounded()
+        nominal = csr_array(sparse.diags_array(signs) @ lp.limited.matrix(lp.width)[rows])
+        margin = sparse.diags_array(robust) @ responses.swings[rows]
+        blocks = [[lp.balances.matrix(lp.width), None], [None, responses.equalities], [nominal, margin]]
+        return Counterpart(csc_array(sparse.block_array(blocks)), nominal, responses)
+
+    @property
+    def equalities(self) -> int:
+        return int(self.matrix.shape[0] - self.nominal.shape[0])
+
+    def respond(self, solution: Floats, widths: Floats) -> Floats:
         """By error and column of the plan."""
-        parts, count = solution[self.width : self.matrix.shape[1]].reshape(2, -1), self.responses.shape[1]
-        return np.asarray(self.responses @ (parts[0, :count] - parts[1, :count])).reshape(-1, self.width)
-
-
-def build(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: int) -> Counterpart:
-    balances, limited = lp.balances.matrix(lp.width), lp.limited.matrix(lp.width)
-    responses = _responses(lp, reaches, lag, memory)
-    errors, count = len(reaches) * lp.steps, responses.shape[1]
-
-    def for_each_error(rows: csr_array) -> tuple[csr_array, Ints]:
-        """The rows in terms of the responses, without those that nothing responds in, and which rows those are."""
-        copies = csr_array(sparse.kron(sparse.eye_array(errors), rows, format="csr") @ responses)
-        copies.eliminate_zeros()
-        (kept,) = np.diff(copies.indptr).nonzero()
-        return copies[kept], kept
-
-    conserved, kept = for_each_error(balances)
-    own_rows = np.array([lp.balance_of[node] for node in reaches], dtype=np.int64).ravel()
-    error_rows = balances.shape[0] + kept.searchsorted(np.arange(errors) * balances.shape[0] + own_rows)
-
-    rows = np.concatenate([side.rows for side in lp.sides])
-    signs = np.concatenate([np.full(len(side.rows), side.sign) for side in lp.sides])
-    robust = np.concatenate([np.full(len(side.rows), float(side.robust)) for side in lp.sides])
-    is_robust = np.bincount(rows, robust, limited.shape[0]).clip(0, 1)
-    moved, kept = for_each_error(csr_array(sparse.diags_array(is_robust) @ limited))
-    # A quantity that sums several responses needs a variable of its own, or they could not cancel.
-    several = np.diff(moved.indptr) > 1
-    sums, single = moved[several.nonzero()[0]], moved[(~several).nonzero()[0]]
-    extra, quantity = sums.shape[0], kept % limited.shape[0]
-    sizes = csr_array(
-        (
-            np.append(np.abs(single.data), np.ones(extra)),
-            (np.append(quantity[~several], quantity[several]), np.append(single.indices, count + np.arange(extra))),
-        ),
-        shape=(limited.shape[0], count + extra),
-    )
-    defined = sparse.block_array([[conserved, None], [sums, -sparse.eye_array(extra)]])
-    nominal = csr_array(sparse.diags_array(signs) @ limited[rows])
-    margin = sparse.diags_array(robust) @ sizes[rows]
-    matrix = sparse.block_array([[balances, None, None], [None, defined, -defined], [nominal, margin, margin]])
-    return Counterpart(csc_array(matrix), lp.width, matrix.shape[0] - len(rows), error_rows, nominal, responses)
-
-
-def _responses(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: int) -> csr_array:
-    seen, step = np.triu_indices(lp.steps if reaches else 0)
-    age = step - seen
-    remembered = age < lag + memory
-    rows, columns, count = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)], 0
-    for index, reach in enumerate(reaches.values()):
-        chosen = [(own, remembered, remembered) for name, own in lp.flow.items() if name in reach.prompt]
-        late = remembered & (age >= lag)
-        chosen += [(own, late, late) for name, own in lp.flow.items() if name in reach.delayed]
-        # Once the flows have forgotten an error, what is left of it stays in the tank: its last variable serves on.
-        chosen += [(own, age >= 0, remembered) for name, own in lp.volume.items() if name in reach.tanks]
-        for own, responds, is_new in chosen:
-            rows.append(((index * lp.steps + seen) * lp.width + own[step])[responds])
-            columns.append((count + is_new.cumsum() - 1)[responds])
-            count += int(is_new.sum())
-    at = np.concatenate(rows), np.concatenate(columns)
-    return csr_array((np.ones(len(at[0])), at), shape=(len(reaches) * lp.steps * lp.width, count))
+        return self.responses.of_flows(solution[self.nominal.shape[1] : self.matrix.shape[1]], widths)

@@ -97,6 +97,8 @@ class Formulation:
     sides: list[Side] = field(default_factory=list)
     objectives: list[list[Term]] = field(default_factory=list)
     """Minimised one after another."""
+    paid_already: float = 0.0
+    """The part of the last objective that pays for peaks which have been reached before."""
 
     def columns(self, count: int, low: ArrayLike = 0.0, high: ArrayLike = np.inf) -> Ints:
         self.low.append(np.full(count, low, dtype=float))
@@ -125,6 +127,22 @@ class Formulation:
         bounds = np.zeros(len(rows)) + bound
         if np.isfinite(bounds).any():
             self.sides.append(Side(rows, sign, bounds, rank, robust))
+
+    @property
+    def widths(self) -> Floats:
+        """Of the errors, by node and step."""
+        return np.concatenate([[], *self.spread.values()])
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether no robust limit is on a difference, where responses that offset each other matter most."""
+        return not any(side.rank == Rank.RAMP for side in self.sides)
+
+    def bounded(self) -> tuple[Ints, Floats, Floats]:
+        """For each bound: its quantity, its sign, and 1 if it must hold across the band."""
+        counts = [len(side.rows) for side in self.sides]
+        signs, robust = np.array([(side.sign, side.robust) for side in self.sides], dtype=float).repeat(counts, 0).T
+        return np.concatenate([side.rows for side in self.sides]), signs, robust
 
     def vector(self, terms: Sequence[Term]) -> Floats:
         weights = np.zeros(self.width)

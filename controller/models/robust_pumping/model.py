@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from controller.models.robust_pumping.by_error import by_error, reach_of
 from controller.models.robust_pumping.check import check
 from controller.models.robust_pumping.constraints import Problem, formulate
-from controller.models.robust_pumping.counterpart import Counterpart, build, reach_of
+from controller.models.robust_pumping.counterpart import Counterpart
 from controller.models.robust_pumping.formulation import Formulation
+from controller.models.robust_pumping.paths import Paths
+from controller.models.robust_pumping.pooled import pooled
 from controller.models.robust_pumping.program import Program
 from controller.models.robust_pumping.rule import AffineRule, Decision
 from controller.models.robust_pumping.settings import Settings
@@ -18,12 +22,21 @@ from controller.plans import Plan, Situation
 from controller.site.site import Site
 from controller.site.trace import Floats
 
+GAP = 1e-3
+"""With no `memory` set, a plan is optimal if the full rule is proven to save no more than this share of its cost."""
+AFFORDABLE = 15_000
+"""The most responses in a full rule that is solved unasked."""
+SHORT_MEMORY = 12
+
+Memory = int | Literal["full", "pooled"]
+
 
 @dataclass(frozen=True, eq=False)
-class _Kept:
+class _Prepared:
     shape: tuple[object, ...]
     counterpart: Counterpart
     program: Program
+    paths: Paths | None
 
 
 class RobustPumping:
@@ -31,59 +44,88 @@ class RobustPumping:
         settings = site.models[name]
         assert isinstance(settings, Settings)
         self._site, self._name, self._settings = site, name, settings
-        self._kept: dict[bool, _Kept] = {}
+        self._kept: dict[Memory, _Prepared] = {}
 
     def plan(self, situation: Situation) -> Plan:
-        problem = Problem(self._site, situation, _unit(self._site))
-        decision = self.decide(problem, formulate(problem, self._settings.objective))
+        problem = Problem(self._site, situation)
+        decision, proven = self._decide(problem, formulate(problem, self._settings.objective))
         series, figures, breaches = check(self._site, situation, decision, self._settings.lag)
-        status = "relaxed" if breaches else "optimal"
-        edges, notes = situation.outlook.grid.edges, situation.outlook.notes
         return Plan(
-            self._name, self._settings.kind, status, edges, series, figures, breaches, decision.rule, 0.0, notes
+            self._name,
+            self._settings.kind,
+            "relaxed" if breaches else "optimal" if proven else "feasible",
+            situation.outlook.grid.edges,
+            series,
+            figures,
+            breaches,
+            decision.rule,
+            notes=situation.outlook.notes,
         )
 
-    def decide(self, problem: Problem, lp: Formulation) -> Decision:
-        kept = self._prepared(lp, full=self._settings.memory == "full")
-        solution = solve_robustly(lp, kept.counterpart, kept.program, Limits.of(lp))
-        if solution is not None:
-            return _decision(problem, lp, kept.counterpart, solution, relaxed=False)
-        solution = give_way_in_band(lp, kept.counterpart, give_way_at_forecast(lp, kept.counterpart))
-        return _decision(problem, lp, kept.counterpart, solution, relaxed=True)
+    def flows_with_foresight(self, situation: Situation) -> dict[str, Floats]:
+        """Each link's flows in the cheapest operation, where the outlook is the truth and so has no band."""
+        problem = Problem(self._site, situation)
+        rule = self._decide(problem, formulate(problem, "expected"))[0].rule
+        return dict(zip(rule.links, rule.flows, strict=True))
 
-    def _prepared(self, lp: Formulation, *, full: bool) -> _Kept:
-        """The last cycle's matrix and basis, if only costs and bounds have changed since."""
+    def _decide(self, problem: Problem, lp: Formulation) -> tuple[Decision, bool]:
+        memories, found = self._memories(lp), []
+        for memory in memories:
+            prepared = self._prepared(lp, memory)
+            solution = solve_robustly(lp, prepared.counterpart, prepared.program, Limits.of(lp))
+            if solution is None:
+                continue
+            if prepared.paths:
+                solution, responses, proven = prepared.paths.close_gap(lp, prepared.program, solution, GAP)
+            else:
+                responses = prepared.counterpart.respond(solution, lp.widths)
+                proven = memory in ("full", self._settings.memory)
+            decision = _decision(problem, lp, solution, responses, relaxed=False)
+            if proven:
+                return decision, True
+            found.append((lp.vector(lp.objectives[0]) @ solution[: lp.width], decision))
+        if found:
+            return min(found, key=lambda entry: entry[0])[1], False
+        counterpart = self._kept[memories[0] if lp.is_plain else memories[-1]].counterpart
+        solution = give_way_in_band(lp, counterpart, give_way_at_forecast(lp, counterpart))
+        return _decision(problem, lp, solution, counterpart.respond(solution, lp.widths), relaxed=True), False
+
+    def _memories(self, lp: Formulation) -> list[Memory]:
+        """The forms of the rule to try, from the quickest."""
+        if not lp.spread:
+            return ["full"]
+        if self._settings.memory is not None:
+            return [self._settings.memory]
+        size = len(lp.spread) * (len(lp.flow) + len(lp.volume)) * lp.steps**2 / 2
+        if size <= AFFORDABLE:
+            return ["pooled", "full"] if len(lp.objectives) == 1 else ["full"]
+        return ["pooled"] if lp.is_plain else ["pooled", SHORT_MEMORY]
+
+    def _prepared(self, lp: Formulation, memory: Memory) -> _Prepared:
+        """The last cycle's matrix, if only costs and bounds have changed since."""
         entries = (part.tobytes() for rows in (lp.balances, lp.limited) for part in rows.entries)
         sides = ((side.rows[0], side.sign, side.robust) for side in lp.sides)
         shape = (lp.width, *lp.spread, *entries, *sides)
-        if full not in self._kept or self._kept[full].shape != shape:
-            reaches = {node: reach_of(node, self._site.network, everything=full) for node in lp.spread}
-            memory = lp.steps if full else int(self._settings.memory)
-            counterpart = build(lp, reaches, self._settings.lag, memory)
-            self._kept[full] = _Kept(shape, counterpart, Program(counterpart.matrix))
-        return self._kept[full]
+        if memory in self._kept and self._kept[memory].shape == shape:
+            return self._kept[memory]
+        network, lag = self._site.network, self._settings.lag
+        prompt = {*network.balancing.values(), *self._site.sources}
+        if memory == "pooled":
+            responses = pooled(lp, prompt, lag)
+        else:
+            reaches = {node: reach_of(node, network, everything=memory == "full") for node in lp.spread}
+            responses = by_error(lp, reaches, lag, lp.steps if memory == "full" else memory)
+        counterpart = Counterpart.of(lp, responses)
+        paths = Paths(lp, counterpart, prompt, lag) if memory == "pooled" and len(lp.objectives) == 1 else None
+        self._kept[memory] = _Prepared(shape, counterpart, Program(counterpart.matrix), paths)
+        return self._kept[memory]
 
 
-def cheapest_with_foresight(site: Site, name: str, situation: Situation) -> dict[str, Floats]:
-    """Each link's flows in the cheapest operation, where the outlook is the truth and so has no band."""
-    problem = Problem(site, situation, _unit(site))
-    rule = RobustPumping(site, name).decide(problem, formulate(problem, "expected")).rule
-    return dict(zip(rule.links, rule.flows, strict=True))
-
-
-def _unit(site: Site) -> float:
-    """A volume against which the solver's tolerance is negligible in every tank."""
-    return min((tank.overflow for tank in site.tanks.values()), default=1000.0) / 10
-
-
-def _decision(
-    problem: Problem, lp: Formulation, counterpart: Counterpart, solution: Floats, *, relaxed: bool
-) -> Decision:
+def _decision(problem: Problem, lp: Formulation, solution: Floats, responses: Floats, *, relaxed: bool) -> Decision:
     site, outlook = problem.site, problem.situation.outlook
     links, nodes = tuple(site.links), tuple(lp.spread)
     columns = np.array([lp.flow[name] for name in links], dtype=np.int64).reshape(-1, lp.steps)
     to_flow = problem.unit / outlook.grid.seconds
-    responses = counterpart.respond(solution)[:, columns].reshape(len(nodes), lp.steps, len(links), lp.steps)
     rule = AffineRule(
         outlook.grid.edges,
         links,
@@ -91,7 +133,7 @@ def _decision(
         nodes,
         np.array([outlook.draw(site, node) for node in nodes]).reshape(-1, lp.steps),
         np.array([lp.spread[node] * to_flow for node in nodes]).reshape(-1, lp.steps),
-        (responses * to_flow).transpose(2, 3, 0, 1),
+        (responses[:, columns] * to_flow).reshape(len(nodes), lp.steps, len(links), lp.steps).transpose(2, 3, 0, 1),
     )
     unmet = {node: (solution[own] - solution[lp.spill[node]]) * problem.unit for node, (own, _) in lp.shortfall.items()}
     return Decision(rule, unmet, {name: solution[own] * problem.unit for name, own in lp.volume.items()}, relaxed)

@@ -101,7 +101,7 @@ def _bounds(lp: Formulation, counterpart: Counterpart, limits: Limits) -> Bounds
     parts = counterpart.matrix.shape[1] - lp.width
     targets = np.zeros(counterpart.equalities)
     targets[: lp.balances.count] = np.concatenate([[], *lp.targets])
-    targets[counterpart.error_rows] = np.concatenate([[], *lp.spread.values()])
+    targets[lp.balances.count + counterpart.responses.error_rows] = lp.widths
     return Bounds(
         np.append(limits.low, np.zeros(parts)),
         np.append(limits.high, np.full(parts, np.inf)),

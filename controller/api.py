@@ -1,0 +1,87 @@
+"""One call for each study. Each returns what its command prints with `--json`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Any
+
+from controller.errors import InputError, Problem
+from controller.forecast.outlook import Forecaster
+from controller.loop.planner import DirectSolver, Planner
+from controller.observe.ledger import Ledger
+from controller.ports import Solver
+from controller.replay.run import replay_report, run_replay
+from controller.report import plan_report, timed_series
+from controller.site.calendar import HOUR, Cadence, Duration, Grid
+from controller.site.live import COVERAGE, MOST_STEPS
+from controller.site.series import Record
+from controller.site.site import Site
+
+Time = str | date | datetime
+
+
+def plan_at(site: Site, at: Time, model: str | None = None, solver: Solver | None = None) -> dict[str, Any]:
+    """Solves once, from the site's initial volumes and what was known at that time."""
+    model, now = site.model_named(model), _start(site, at)
+    volumes = {name: tank.initial for name, tank in site.tanks.items()}
+    situation = Planner(site, model, Ledger(HOUR), now).situation(now, volumes, {}, {})
+    return plan_report(site, (solver or DirectSolver(site, model)).solve(situation))
+
+
+def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
+    """Each demand and inflow with its band, and every other series that comes from a file."""
+    now = _start(site, at)
+    fastest = min(site.models.values(), key=lambda settings: settings.step.usual, default=None)
+    step = fastest.step if fastest else Duration(HOUR)
+    try:
+        length = Duration.parse(horizon)
+        if length.usual > 50 * MOST_STEPS * step.usual:
+            raise ValueError(f"{length} is over {50 * MOST_STEPS:,} steps of {step}. Shorten it.")
+    except ValueError as error:
+        raise InputError("the command", [Problem("--horizon", str(error))]) from None
+    grid = Grid.ahead(now, Cadence(now, step, site.calendar), length)
+    outlook = Forecaster(site, Ledger(HOUR), fastest.coverage if fastest else COVERAGE).outlook(grid)
+    series = {}
+    for quantity, values in outlook.values.items():
+        if (spread := outlook.spreads.get(quantity)) is not None:
+            series |= {
+                quantity: values,
+                f"{quantity}_low": (values - spread).clip(0),
+                f"{quantity}_high": values + spread,
+            }
+        elif isinstance(site.varying[quantity].series, Record):
+            series[quantity] = values
+    return {**timed_series(site, grid.edges, series), "notes": list(outlook.notes)}
+
+
+def replay_between(
+    site: Site,
+    start: Time,
+    end: Time,
+    model: str | None = None,
+    solver: Solver | None = None,
+    progress: Callable[[str, float], None] = lambda stage, share: None,
+) -> dict[str, Any]:
+    """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done."""
+    first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
+    return replay_report(site, run_replay(site, first, last, model, solver, progress))
+
+
+def _instant(site: Site, time: Time, place: str) -> float:
+    try:
+        return site.calendar.instant(time)
+    except ValueError as error:
+        raise InputError("the command", [Problem(place, str(error))]) from None
+
+
+def _start(site: Site, at: Time) -> float:
+    now, show = _instant(site, at, "--at"), site.calendar.show
+    problems = [
+        Problem(varying.place, f"{record.file} begins at {show(record.rows.edges[0])}. Give a later --at, or add data.")
+        for varying in site.varying.values()
+        if isinstance(record := varying.series, Record) and now < record.rows.edges[0]
+    ]
+    if problems:
+        raise InputError(f"the time {show(now)}", problems)
+    return now

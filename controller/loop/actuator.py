@@ -1,0 +1,169 @@
+"""Taking control of the plant, keeping it, and handing it back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from controller.errors import PlantError
+from controller.loop.guard import Allowed, Guard, RefusedError
+from controller.loop.record import Record
+from controller.observe.state import State
+from controller.ports import Clock, Event, Plant
+from controller.site.site import Site
+
+
+class Actuator:
+    """The only code that writes to the plant."""
+
+    def __init__(self, site: Site, plant: Plant, clock: Clock, guard: Guard, record: Record) -> None:
+        self._site, self._plant, self._clock, self._guard, self._record = site, plant, clock, guard, record
+        self.in_force: dict[str, float] = {}
+        """The setpoints that the plant is following."""
+        self.ramping = False
+        self.beats = 0
+        self._last_beat = -math.inf
+        self._count = 0.0
+        self._enabled: set[str] = set()
+
+    def expire(self, now: float) -> None:
+        """After so long without a heartbeat the PLC has taken over."""
+        if now - self._last_beat > self._site.control.watchdog.usual:
+            self.in_force = {}
+
+    def apply(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> dict[str, str]:
+        """Writes these setpoints, hands every other asset back, and beats. Returns why any that was wanted is not held.
+
+        Raises `PlantError` when the plant does not answer, and then does not beat.
+        """
+        ours = [quantity for quantity, asset in state.assets.items() if asset.remote is not False]
+        self.in_force = {quantity: flow for quantity, flow in self.in_force.items() if quantity in ours}
+        allowed, failed = self._allow({it: wanted[it] for it in ours if it in wanted}, state, values)
+        if self._can_beat(ours, allowed):
+            failed |= self._write_setpoints(allowed, state)
+            allowed = {quantity: value for quantity, value in allowed.items() if quantity not in failed}
+        if not self._can_beat(ours, allowed):
+            self.hand_back(state)
+            return failed
+        # An asset that is to be handed back must be so before the heartbeat lets its old setpoint live on.
+        switches = {quantity: quantity in allowed for quantity in ours}
+        refused = self._switch(switches, state)
+        if any(not switches[quantity] for quantity in refused):
+            self.hand_back(state)
+            return failed | refused
+        self.in_force = {quantity: value.value for quantity, value in allowed.items() if quantity not in refused}
+        self._beat(state)
+        return failed | refused
+
+    def hand_back(self, state: State, *, only_ours: bool = False) -> None:
+        """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""
+        self.in_force, self.ramping = {}, False
+        remote = (quantity for quantity, asset in state.assets.items() if asset.remote is not False)
+        self._switch({quantity: False for quantity in remote if quantity in self._enabled or not only_ours}, state)
+        if only_ours:
+            self._enabled.clear()
+
+    def _can_beat(self, ours: list[str], allowed: Mapping[str, Allowed]) -> bool:
+        """An asset with no enable node can be handed back only by stopping the heartbeat."""
+        others = (self._site.setpoints[quantity] for quantity in ours if quantity not in allowed)
+        return bool(allowed or not ours) and all(point.enable for point in others)
+
+    def _allow(
+        self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]
+    ) -> tuple[dict[str, Allowed], dict[str, str]]:
+        allowed, refused = {}, {}
+        for quantity, flow in wanted.items():
+            if quantity not in self.in_force and (present := present_flow(self._site, state, quantity)) is not None:
+                self._guard.note(quantity, present, state.time)
+            node = self._plant.node_type(self._site.setpoints[quantity].node)
+            try:
+                allowed[quantity] = self._guard.allow(quantity, flow, state.time, values, node)
+            except RefusedError as error:
+                refused[quantity] = f"the guard refused it: {error}"
+        self.ramping = any(value.held_by == "max_change" for value in allowed.values())
+        held = {it: f"{it} is held by {value.held_by}" for it, value in allowed.items() if value.held_by}
+        self._record.alarm_each(state.time, "guard", {it: why for it, why in held.items() if "max_change" not in why})
+        return allowed, refused
+
+    def _write_setpoints(self, allowed: Mapping[str, Allowed], state: State) -> dict[str, str]:
+        site = self._site
+        due = {
+            quantity: value
+            for quantity, value in allowed.items()
+            if quantity not in self.in_force or not _same(state.assets[quantity].setpoint, value.written)
+        }
+        if not due:
+            return {}
+        shown = {quantity: site.shown(quantity, value.value) for quantity, value in due.items()}
+        before = dict(self._guard.changes)
+        for quantity, value in due.items():  # counted before it is sent: a write that times out may still happen
+            self._guard.note(quantity, value.value, state.time)
+        self._record.remember(changes=self._guard.changes)
+        if not self._record.flush(state.time, Event(state.time, "intent", shown)):
+            self._guard.changes = before
+            return dict.fromkeys(due, "its intent could not be journalled")
+        self._require_fresh(state)
+        failed = self._write({quantity: (site.setpoints[quantity].node, it.written) for quantity, it in due.items()})
+        written = {quantity: value for quantity, value in shown.items() if quantity not in failed}
+        self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))
+        return failed
+
+    def _switch(self, wanted: Mapping[str, bool], state: State) -> dict[str, str]:
+        due = {
+            quantity: (node, float(on))
+            for quantity, on in wanted.items()
+            if (node := self._site.setpoints[quantity].enable) and state.assets[quantity].enabled != on
+        }
+        self._enabled |= {quantity for quantity, on in wanted.items() if on}
+        if not due:
+            return {}
+        shown = {f"{quantity.rpartition('.')[0]}.enable": value for quantity, (_, value) in due.items()}
+        failed = {}
+        # Handing back waits for no journal.
+        if not self._record.flush(state.time, Event(state.time, "intent", shown)):
+            failed = {quantity: "its intent could not be journalled" for quantity in due if wanted[quantity]}
+        failed |= self._write({quantity: write for quantity, write in due.items() if quantity not in failed})
+        written = {name: shown[name] for name, quantity in zip(shown, due, strict=True) if quantity not in failed}
+        self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))
+        return {quantity: f"its enable node: {reason}" for quantity, reason in failed.items()}
+
+    def _write(self, writes: Mapping[str, tuple[str, float]]) -> dict[str, str]:
+        """Writes and reads back. Returns the reason for each that did not take."""
+        refusals = self._plant.write(dict(writes.values()))
+        readings = self._plant.read([node for node, _ in writes.values()])
+        failed = {}
+        for quantity, (node, value) in writes.items():
+            if node in refusals:
+                failed[quantity] = f"the plant refused it: {refusals[node]}"
+            elif readings[node].fault or not _same(readings[node].value, value):
+                failed[quantity] = f"{value:g} was written, but it reads {readings[node].fault or readings[node].value}"
+        return failed
+
+    def _beat(self, state: State) -> None:
+        node = self._site.control.heartbeat or ""
+        kind = self._plant.node_type(node)
+        self._require_fresh(state)
+        if kind:
+            self._count = kind.next_count(self._count if state.heartbeat is None else state.heartbeat)
+        refusal = self._plant.write({node: self._count}).get(node) if kind else "it does not exist, or holds no number"
+        if refusal:
+            self.in_force = {}
+            raise PlantError(f"the heartbeat {node} cannot be written: {refusal}")
+        self._last_beat, self.beats = state.time, self.beats + 1
+
+    def _require_fresh(self, state: State) -> None:
+        if self._clock.now() - state.time > self._site.control.watchdog.usual:
+            raise PlantError("the readings grew older than the watchdog before they could be acted on")
+
+
+def present_flow(site: Site, state: State, quantity: str) -> float | None:
+    """By the link's meter, or else by its setpoint's node."""
+    if quantity in state.values or quantity not in state.assets:
+        return state.values.get(quantity)
+    setpoint = state.assets[quantity].setpoint
+    return None if setpoint is None else max(setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
+
+
+def _same(read: float | None, written: float) -> bool:
+    """A gateway may offer a Double and keep a Float."""
+    return read is not None and math.isclose(read, written, rel_tol=1e-6, abs_tol=1e-9)

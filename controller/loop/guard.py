@@ -1,0 +1,92 @@
+"""The one guard that every setpoint passes on its way to the plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.nodes import NodeType
+from controller.plans import Ramp
+from controller.site.parts import Link
+from controller.site.site import Site
+
+
+class RefusedError(Exception):
+    """No value may be written in place of the one that was wanted."""
+
+
+@dataclass(frozen=True)
+class Allowed:
+    value: float
+    """In our units."""
+    written: float
+    """In the node's unit, and exactly as its type holds it."""
+    held_by: str = ""
+    """The limit that keeps it from the wanted value."""
+
+
+class Guard:
+    """`changes` is what `self.changes` held when the last process ended."""
+
+    def __init__(self, site: Site, changes: Mapping[str, Sequence[Sequence[float]]]) -> None:
+        self._site = site
+        self.changes = {name: [(time, flow) for time, flow in entries] for name, entries in changes.items()}
+        """For each setpoint with a `max_change`, its recent values and since when each held."""
+
+    def allow(
+        self, quantity: str, wanted: float, now: float, values: Mapping[str, float], node: NodeType | None
+    ) -> Allowed:
+        """The nearest value that may be written. `values` are the site's series at present."""
+        if quantity not in self._site.setpoints:
+            raise RefusedError("it is not one of the site's setpoints")
+        if node is None:
+            raise RefusedError("its node does not exist, or holds no number")
+        name = quantity.rpartition(".")[0]
+        link, most = self._site.links[name], values[f"{name}.max_flow"]
+        if not math.isfinite(wanted) or math.isnan(most):
+            raise RefusedError(f"the value is {wanted} and its limit {most}")
+        low, high = self._reach(quantity, link, now)
+        # A physical limit, such as an outage, overrules the rate of change.
+        low, high = min(max(low, 0.0), most), min(max(high, 0.0), most)
+        value = min(max(wanted, low), high)
+        if value < link.min_running_flow * (1 - 1e-9):
+            runs = most >= link.min_running_flow and (low > 0 or value >= link.min_running_flow / 2)
+            value = link.min_running_flow * runs
+        # Rounding to the node's type must not cross a limit that the value itself keeps.
+        floors = (low, link.min_running_flow, values[f"{name}.min_flow"])
+        low = max(floor for floor in (0.0, *floors) if floor <= value * (1 + 1e-9))
+        size = self._site.unit_size(quantity, self._site.setpoints[quantity].unit)
+        written = node.nearest(value / size, low / size, max(high, value) / size)
+        if written is None or (node.name == "Boolean" and value):
+            raise RefusedError(f"a node of type {node.name} cannot hold {value / size:g} within its limits")
+        held_by = ""
+        if abs(value - wanted) > 1e-6 * max(abs(wanted), self._site.smallest_tank / 3600):
+            held_by = "max_flow" if wanted > most else "max_change" if link.max_change else "its least flow"
+        return Allowed(written * size, written, held_by)
+
+    def note(self, quantity: str, flow: float, now: float) -> None:
+        """The flow that holds from now on: one that was written, or the one at which control is taken."""
+        if rate := self._site.links[quantity.rpartition(".")[0]].max_change:
+            recent = self._recent(quantity, now, rate.per.usual)
+            self.changes[quantity] = recent if recent and recent[-1][1] == flow else [*recent, (now, flow)]
+
+    def ramp(self, quantity: str, now: float) -> Ramp | None:
+        rate = self._site.links[quantity.rpartition(".")[0]].max_change
+        flows = [flow for _, flow in self._recent(quantity, now, rate.per.usual)] if rate else []
+        if not rate or not flows:
+            return None
+        return Ramp(flows[-1], min(max(flows) - rate.amount, flows[-1]), max(min(flows) + rate.amount, flows[-1]))
+
+    def _reach(self, quantity: str, link: Link, now: float) -> tuple[float, float]:
+        """Starting at the least running flow and stopping from it are no change of rate: a pump has no other way."""
+        ramp, least = self.ramp(quantity, now), link.min_running_flow
+        if ramp is None:
+            return 0.0, math.inf
+        return 0.0 if ramp.flow <= least * (1 + 1e-6) else max(ramp.low, least), max(ramp.high, least)
+
+    def _recent(self, quantity: str, now: float, seconds: float) -> list[tuple[float, float]]:
+        """The values that were in force at some time in the last `seconds`."""
+        changes = self.changes.get(quantity, [])
+        over = sum(time <= now - seconds + 1e-3 for time, _ in changes)
+        return [(min(time, now), flow) for time, flow in changes[max(over - 1, 0) :]]

@@ -1,0 +1,58 @@
+"""Putting together what a model is given, and timing its answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from controller.forecast.outlook import Forecaster, Outlook
+from controller.models import make_model
+from controller.observe.ledger import Ledger
+from controller.observe.usage import allowances, bills
+from controller.plans import Plan, Ramp, Situation
+from controller.site.calendar import Cadence, Grid
+from controller.site.site import Site
+
+
+class Planner:
+    """`origin` is where the model's steps are counted from."""
+
+    def __init__(self, site: Site, model: str, ledger: Ledger, origin: float, *, live: bool = False) -> None:
+        self._site, self._settings, self._ledger, self._live = site, site.models[model], ledger, live
+        self.steps = Cadence(origin, self._settings.step, site.calendar)
+        self.use_series_of(site)
+
+    def use_series_of(self, site: Site) -> None:
+        """For a site whose series files have changed."""
+        self._forecaster = Forecaster(site, self._ledger, self._settings.coverage, live=self._live)
+        self._outlook: Outlook | None = None
+
+    def situation(
+        self, now: float, volumes: Mapping[str, float], held: Mapping[str, float], ramps: Mapping[str, Ramp]
+    ) -> Situation:
+        outlook = self._look_ahead(now)
+        site, grid, ledger = self._site, outlook.grid, self._ledger
+        return Situation(outlook, volumes, allowances(site, grid, ledger), bills(site, grid, ledger), held, ramps)
+
+    def values(self, now: float) -> dict[str, float]:
+        """Every series of the site in the present step, whether or not a plan has been made for it."""
+        outlook = self._outlook
+        if outlook is None or not outlook.grid.edges[0] <= now < outlook.grid.edges[-1]:
+            outlook = self._look_ahead(now)
+        return outlook.at(now)
+
+    def _look_ahead(self, now: float) -> Outlook:
+        self._outlook = self._forecaster.outlook(Grid.ahead(now, self.steps, self._settings.horizon))
+        return self._outlook
+
+
+class DirectSolver:
+    """Solves in the caller's own process, and so with no deadline. `timer` counts seconds, for `solve_seconds`."""
+
+    def __init__(self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0) -> None:
+        self._model, self._timer = make_model(site, model), timer
+
+    def solve(self, situation: Situation) -> Plan:
+        started = self._timer()
+        plan = self._model.plan(situation)
+        return replace(plan, solve_seconds=self._timer() - started)

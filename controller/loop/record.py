@@ -1,0 +1,64 @@
+"""The loop's way into the journal, and its alarms."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from controller.errors import JournalError
+from controller.observe.ledger import Entry
+from controller.ports import Event, Journal
+
+BACKLOG = 100_000
+"""The most events that wait in memory while the journal cannot be written."""
+
+
+class Record:
+    """Gathers what is to be kept until `flush`. What the journal refuses is offered again with the next."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._events: deque[Event] = deque(maxlen=BACKLOG)
+        self._entries: dict[tuple[str, float], Entry] = {}
+        self._facts: dict[str, Any] = {}
+        self._alarms: dict[str, Mapping[str, str]] = {}
+
+    def add(self, event: Event) -> None:
+        self._events.append(event)
+
+    def extend(self, entries: Iterable[Entry | None]) -> None:
+        self._entries |= {(entry.quantity, entry.start): entry for entry in entries if entry}
+
+    def remember(self, **facts: object) -> None:
+        self._facts |= facts
+
+    def flush(self, now: float, intent: Event | None = None) -> bool:
+        """Whether all is safely in the journal. An intent that is not is dropped, since it will not be carried out."""
+        try:
+            self._journal.save([*self._events, *filter(None, [intent])], list(self._entries.values()), self._facts)
+        except JournalError as error:
+            self.alarm(now, "journal", f"{error}. No setpoint can change until it is mended")
+            return False
+        self._events.clear()
+        self._entries, self._facts = {}, {}
+        self.alarm(now, "journal", "")
+        return True
+
+    @property
+    def alarms(self) -> dict[str, str]:
+        return {name: message for group in self._alarms.values() for name, message in group.items()}
+
+    def alarm(self, now: float, name: str, message: str) -> None:
+        """An empty message clears it."""
+        self._replace(now, name, {name: message} if message else {})
+
+    def alarm_each(self, now: float, group: str, messages: Mapping[str, str]) -> None:
+        """One alarm for each subject. The group's other alarms are cleared."""
+        self._replace(now, group, {f"{group}:{subject}": message for subject, message in messages.items()})
+
+    def _replace(self, now: float, group: str, active: Mapping[str, str]) -> None:
+        before, self._alarms[group] = self._alarms.get(group, {}), active
+        for name, message in {**before, **active}.items():
+            if (name in before) != (name in active):
+                self.add(Event(now, "alarm", {"name": name, "active": name in active, "message": message}))

@@ -1,0 +1,91 @@
+"""From the plant's readings to the values that can be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller.ports import Reading
+from controller.site.calendar import MINUTE
+from controller.site.live import Tag
+from controller.site.site import Site
+from controller.site.tank import GAUGE_ERROR
+from controller.site.units import measure_of
+
+
+@dataclass(frozen=True)
+class Asset:
+    """The nodes of one setpoint. None stands for a node that could not be read."""
+
+    setpoint: float | None
+    """In the node's own unit."""
+    remote: bool | None
+    enabled: bool | None
+
+
+@dataclass(frozen=True)
+class State:
+    time: float
+    values: Mapping[str, float]
+    """The trusted tags by `part.quantity`, in our units. A level is given as its tank's volume."""
+    faults: Mapping[str, str]
+    """Why each other tag is not trusted."""
+    assets: Mapping[str, Asset]
+    heartbeat: float | None
+
+    def volume(self, tank: str) -> float | None:
+        return self.values.get(f"{tank}.volume")
+
+
+def nodes_to_read(site: Site) -> list[str]:
+    wired = (node for point in site.setpoints.values() for node in (point.node, point.remote, point.enable))
+    nodes = [*(tag.node for tag in site.tags.values()), *wired, site.control.heartbeat]
+    return list(dict.fromkeys(node for node in nodes if node))
+
+
+def observe(site: Site, readings: Mapping[str, Reading], time: float) -> State:
+    def number(node: str | None) -> float | None:
+        reading = readings.get(node or "")
+        return reading.value if reading and not reading.fault and math.isfinite(reading.value) else None
+
+    def switch(node: str | None) -> bool | None:
+        value = number(node)
+        return None if value is None else bool(value)
+
+    values, faults = {}, {}
+    for quantity, tag in site.tags.items():
+        try:
+            name, value = _judge(site, quantity, tag, readings.get(tag.node, Reading(fault="it was not read")))
+            values[name] = value
+        except ValueError as fault:
+            faults[quantity] = f"{quantity} ({tag.node}) is not trusted: {fault}"
+    assets = {
+        quantity: Asset(number(point.node), switch(point.remote) if point.remote else True, switch(point.enable))
+        for quantity, point in site.setpoints.items()
+    }
+    return State(time, values, faults, assets, number(site.control.heartbeat))
+
+
+def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, float]:
+    if reading.fault:
+        raise ValueError(reading.fault)
+    if not math.isfinite(reading.value):
+        raise ValueError(f"it reads {reading.value}")
+    if tag.max_age and reading.age is not None and reading.age > tag.max_age.usual:
+        raise ValueError(f"it has not been renewed for over {tag.max_age}")
+    part, _, word = quantity.rpartition(".")
+    value = reading.value * site.unit_size(quantity, tag.unit)
+    reads = f"it reads {site.units.show(value, measure_of(quantity))}"
+    if part in site.tanks:
+        tank = site.tanks[part]
+        volume = tank.volume_at(value) if word == "level" else value
+        if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
+            raise ValueError(f"{reads}, which the tank cannot hold. Check the gauge and the tag's unit")
+        return f"{part}.volume", max(volume, 0.0)
+    storage = sum(tank.overflow for tank in site.tanks.values()) or math.inf
+    if abs(value) * MINUTE > storage:
+        raise ValueError(f"{reads}, which would move all the site's storage in a minute. Check the meter and its unit")
+    if value < 0 and -value * 1000 * 60 * MINUTE > site.smallest_tank:  # a meter at rest wanders a little around zero
+        raise ValueError(f"{reads}, which is backwards")
+    return quantity, max(value, 0.0)

@@ -1,0 +1,159 @@
+"""The live loop, run on history."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from controller.errors import InputError, Problem
+from controller.loop.cycle import Loop
+from controller.loop.planner import DirectSolver
+from controller.observe.ledger import Entry
+from controller.ports import Event, Order, Solver
+from controller.replay.plc import Plc
+from controller.replay.scores import Logbook, level_control, perfect_foresight
+from controller.replay.truth import Truth
+from controller.replay.works import Works
+from controller.report import timed_series
+from controller.site.calendar import HOUR, Cadence, Duration, Grid
+from controller.site.live import Control, Setpoint, Tag
+from controller.site.series import Record
+from controller.site.site import Site
+from controller.site.trace import Floats
+from controller.site.units import tidy
+
+MOST_CYCLES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """In m3, seconds and kW."""
+
+    model: str
+    edges: Floats
+    series: Mapping[str, Floats]
+    cycles: int
+    failed_cycles: int
+    figures: Mapping[str, float]
+    filled_hours: Mapping[str, float]
+    """For each series with gaps in the range, how much was filled from its usual profile."""
+    alarms: Mapping[str, int]
+    """How often each was raised."""
+
+
+def run_replay(
+    site: Site,
+    start: float,
+    end: float,
+    model: str | None = None,
+    solver: Solver | None = None,
+    progress: Callable[[str, float], None] = lambda stage, share: None,
+) -> Replay:
+    model = site.model_named(model)
+    require_data(site, model, start, end)
+    steps = Cadence(start, site.models[model].step, site.calendar)
+    grid, truth = Grid(steps.covering(start, end).clip(start, end), steps), Truth(site, steps)
+    works, journal, wired = Works(site, truth, start), _AlarmCount(), _wired(site, model)
+    plc, logbook = Plc(wired, works, "Double"), Logbook(site, works, grid)
+    loop = Loop(wired, model, plc, plc, journal, solver or DirectSolver(site, model), origin=start)
+    for step_end in grid.edges[1:].tolist():
+        while works.time < step_end:
+            if not loop.cycle():
+                loop.tick()
+            next_slot = loop.slots.time(loop.slots.slot(works.time) + 1)
+            plc.scan(min(time for time in (step_end, next_slot, loop.next_change) if time > works.time))
+        logbook.read()
+        progress("closed loop", (step_end - start) / (end - start))
+
+    values = truth.by_step(grid.edges)
+    progress("level control", 1.0)
+    baseline = level_control(site, truth, grid)
+    progress("perfect foresight", 1.0)
+    figures = {
+        "cost": logbook.cost(),
+        "baseline_cost": baseline.cost(),
+        "ideal_cost": perfect_foresight(site, model, truth, grid, values, works.volumes).cost(),
+        **logbook.tank_hours(values),
+        "shortfall_volume": works.totals["shortfall"],
+        "spill_volume": works.totals["spill"],
+        "baseline_hours_outside_band": baseline.tank_hours(values)["hours_outside_band"],
+    }
+    status, filled = loop.status, _gaps(site, start, end)
+    return Replay(
+        model, grid.edges, logbook.series(), status.cycles, status.failed_cycles, figures, filled, journal.raised
+    )
+
+
+def replay_report(site: Site, replay: Replay) -> dict[str, Any]:
+    return {
+        "model": replay.model,
+        **timed_series(site, replay.edges, replay.series),
+        "cycles": replay.cycles,
+        "failed_cycles": replay.failed_cycles,
+        "figures": {name: site.shown(name, value) for name, value in replay.figures.items()},
+        "filled_hours": {quantity: tidy(hours) for quantity, hours in replay.filled_hours.items()},
+        "alarms": dict(replay.alarms),
+    }
+
+
+def require_data(site: Site, model: str, start: float, end: float) -> None:
+    show, settings = site.calendar.show, site.models[model]
+    if end <= start:
+        raise InputError("the range", [Problem("--to", f"{show(end)} is not after {show(start)}. Give a later time.")])
+    problems = []
+    if end - start > MOST_CYCLES * min(settings.step.usual, settings.period.usual):
+        problems.append(Problem("--to", f"the range has over {MOST_CYCLES:,} cycles. Shorten it."))
+    for varying in site.varying.values():
+        if isinstance(record := varying.series, Record):
+            (known,) = np.isfinite(record.rows.values).nonzero()
+            first, last = record.rows.edges[[0, -1]]
+            if start < first or end > last or not (record.rows.edges[known] < end).any():
+                covers = f"{record.file} covers {show(max(first, record.rows.edges[known[0]]))} to {show(last)}"
+                problems.append(Problem(varying.place, f"{covers}. Keep --from and --to within that, or add data."))
+    if problems:
+        raise InputError(f"the replay from {show(start)} to {show(end)}", problems)
+
+
+def _gaps(site: Site, start: float, end: float) -> dict[str, float]:
+    hours = {
+        quantity: float(end - start - varying.series.rows.totals(np.array([start, end]))[1][0]) / HOUR
+        for quantity, varying in site.varying.items()
+        if isinstance(varying.series, Record)
+    }
+    return {quantity: gap for quantity, gap in hours.items() if gap > 1e-6}
+
+
+def _wired(site: Site, model: str) -> Site:
+    """The site with a meter on everything and a setpoint on every pump. Its watchdog allows for the replay's strides."""
+    measured = [
+        *(f"{name}.volume" for name in site.tanks),
+        *(f"{name}.flow" for name in site.links),
+        *(quantity for own in site.draws.values() for quantity in own),
+    ]
+    setpoints = {f"{name}.flow": Setpoint(node=f"s=set {name}", enable=f"s=enable {name}") for name in site.pumps}
+    watchdog = Duration(2 * site.models[model].step.usual)
+    control = Control.model_construct(mode="auto", heartbeat="s=heartbeat", watchdog=watchdog)
+    return replace(site, tags={it: Tag(node=f"s=read {it}") for it in measured}, setpoints=setpoints, control=control)
+
+
+class _AlarmCount:
+    """A replay's journal: nothing outlives it, and of its events only the alarms are of interest."""
+
+    def __init__(self) -> None:
+        self.raised: Counter[str] = Counter()
+
+    def save(self, events: Sequence[Event], entries: Sequence[Entry], facts: Mapping[str, Any]) -> None:
+        self.raised.update(event.data["name"] for event in events if event.kind == "alarm" and event.data["active"])
+
+    def facts(self) -> dict[str, Any]:
+        return {}
+
+    def entries(self, since: float) -> Iterable[Entry]:
+        return ()
+
+    def orders(self, after: int) -> list[Order]:
+        return []

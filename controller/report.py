@@ -1,0 +1,61 @@
+"""Results as plain data, in the site's units and local time: what `--json` prints and the journal keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from controller.plans import Breach, Plan
+from controller.site.site import Site
+from controller.site.trace import Floats
+from controller.site.units import tidy
+
+
+def plan_report(site: Site, plan: Plan) -> dict[str, Any]:
+    return {
+        "model": plan.model,
+        "kind": plan.kind,
+        "status": plan.status,
+        **timed_series(site, plan.edges, plan.series),
+        "figures": {name: tidy(value) for name, value in plan.figures.items()},
+        "breaches": [
+            {
+                "part": breach.part,
+                "limit": breach.limit,
+                "time": site.calendar.iso(breach.time),
+                "amount": tidy(breach.amount / site.units.size(breach.measure)),
+                "cause": breach.cause,
+                "at_forecast": breach.at_forecast,
+            }
+            for breach in plan.breaches
+        ],
+        "solve_seconds": round(plan.solve_seconds, 6),
+        "notes": list(plan.notes),
+    }
+
+
+def timed_series(site: Site, edges: Floats, series: Mapping[str, Floats]) -> dict[str, Any]:
+    """With the levels of the tanks whose shape is known."""
+    levels = {
+        f"{name}.level": np.array([tank.level_at(volume) for volume in series[f"{name}.volume"]])
+        for name, tank in site.tanks.items()
+        if tank.has_levels and f"{name}.volume" in series
+    }
+    return {
+        "times": [site.calendar.iso(time) for time in edges[:-1]],
+        "series": {
+            quantity: [tidy(value) for value in (values / site.unit_size(quantity)).tolist()]
+            for quantity, values in {**series, **levels}.items()
+        },
+    }
+
+
+def describe(site: Site, breach: Breach) -> str:
+    amount, time = site.units.show(breach.amount, breach.measure), site.calendar.show(breach.time)
+    what = {
+        "supply": f"{amount} of demand goes unmet from {time}",
+        "capacity": f"{amount} spills from {time}",
+    }.get(breach.limit, f"{breach.limit} gives way by {amount} at {time}")
+    return f"{breach.part}: {what} ({breach.cause})"
