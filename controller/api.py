@@ -17,6 +17,7 @@ from controller.site.calendar import HOUR, Cadence, Duration, Grid
 from controller.site.live import COVERAGE, MOST_STEPS
 from controller.site.series import Record
 from controller.site.site import Site
+from controller.site.trace import Floats
 
 Time = str | date | datetime
 
@@ -42,7 +43,7 @@ def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
         raise InputError("the command", [Problem("--horizon", str(error))]) from None
     grid = Grid.ahead(now, Cadence(now, step, site.calendar), length)
     outlook = Forecaster(site, Ledger(HOUR), fastest.coverage if fastest else COVERAGE).outlook(grid)
-    series = {}
+    series: dict[str, Floats] = {}
     for quantity, values in outlook.values.items():
         if (spread := outlook.spreads.get(quantity)) is not None:
             series |= {

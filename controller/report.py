@@ -26,6 +26,7 @@ def plan_report(site: Site, plan: Plan) -> dict[str, Any]:
                 "limit": breach.limit,
                 "time": site.calendar.iso(breach.time),
                 "amount": tidy(breach.amount / site.units.size(breach.measure)),
+                "unit": site.units.name(breach.measure),
                 "cause": breach.cause,
                 "at_forecast": breach.at_forecast,
             }

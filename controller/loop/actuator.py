@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from controller.errors import PlantError
 from controller.loop.guard import Allowed, Guard, RefusedError
+from controller.loop.reach import present_flow
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
@@ -20,6 +21,8 @@ class Actuator:
         self._site, self._plant, self._clock, self._guard, self._record = site, plant, clock, guard, record
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
+        self.failed: dict[str, str] = {}
+        """Why each setpoint that was last wanted is not in force."""
         self.ramping = False
         self.beats = 0
         self._last_beat = -math.inf
@@ -31,8 +34,8 @@ class Actuator:
         if now - self._last_beat > self._site.control.watchdog.usual:
             self.in_force = {}
 
-    def apply(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> dict[str, str]:
-        """Writes these setpoints, hands every other asset back, and beats. Returns why any that was wanted is not held.
+    def apply(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> None:
+        """Writes these setpoints, hands every other asset back, and beats.
 
         Raises `PlantError` when the plant does not answer, and then does not beat.
         """
@@ -42,22 +45,21 @@ class Actuator:
         if self._can_beat(ours, allowed):
             failed |= self._write_setpoints(allowed, state)
             allowed = {quantity: value for quantity, value in allowed.items() if quantity not in failed}
-        if not self._can_beat(ours, allowed):
-            self.hand_back(state)
-            return failed
-        # An asset that is to be handed back must be so before the heartbeat lets its old setpoint live on.
-        switches = {quantity: quantity in allowed for quantity in ours}
-        refused = self._switch(switches, state)
-        if any(not switches[quantity] for quantity in refused):
-            self.hand_back(state)
-            return failed | refused
-        self.in_force = {quantity: value.value for quantity, value in allowed.items() if quantity not in refused}
-        self._beat(state)
-        return failed | refused
+        if self._can_beat(ours, allowed):
+            refused = self._switch({quantity: quantity in allowed for quantity in ours}, state)
+            failed |= refused
+            # An enable that did not take may be stuck on, and the heartbeat would let an old setpoint live on.
+            if all(quantity in allowed for quantity in refused):
+                self.in_force = {quantity: it.value for quantity, it in allowed.items() if quantity not in refused}
+                self.failed = failed
+                self._beat(state)
+                return
+        self.hand_back(state)
+        self.failed = failed
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""
-        self.in_force, self.ramping = {}, False
+        self.in_force, self.failed, self.ramping = {}, {}, False
         remote = (quantity for quantity, asset in state.assets.items() if asset.remote is not False)
         self._switch({quantity: False for quantity in remote if quantity in self._enabled or not only_ours}, state)
         if only_ours:
@@ -154,14 +156,6 @@ class Actuator:
     def _require_fresh(self, state: State) -> None:
         if self._clock.now() - state.time > self._site.control.watchdog.usual:
             raise PlantError("the readings grew older than the watchdog before they could be acted on")
-
-
-def present_flow(site: Site, state: State, quantity: str) -> float | None:
-    """By the link's meter, or else by its setpoint's node."""
-    if quantity in state.values or quantity not in state.assets:
-        return state.values.get(quantity)
-    setpoint = state.assets[quantity].setpoint
-    return None if setpoint is None else max(setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
 
 
 def _same(read: float | None, written: float) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from controller.errors import JournalError
@@ -17,8 +17,8 @@ BACKLOG = 100_000
 class Record:
     """Gathers what is to be kept until `flush`. What the journal refuses is offered again with the next."""
 
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, listener: Callable[[Event], None] = lambda event: None) -> None:
+        self._journal, self._listener = journal, listener
         self._events: deque[Event] = deque(maxlen=BACKLOG)
         self._entries: dict[tuple[str, float], Entry] = {}
         self._facts: dict[str, Any] = {}
@@ -26,6 +26,7 @@ class Record:
 
     def add(self, event: Event) -> None:
         self._events.append(event)
+        self._listener(event)
 
     def extend(self, entries: Iterable[Entry | None]) -> None:
         self._entries |= {(entry.quantity, entry.start): entry for entry in entries if entry}

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Literal
 
 from controller.loop.level_control import INTERVAL, LevelControl
+from controller.loop.reach import present_flow
 from controller.observe.accounts import drawn
 from controller.observe.ledger import Ledger
 from controller.observe.state import State
@@ -44,7 +45,7 @@ class Command:
 class Steering:
     def __init__(self, site: Site, ledger: Ledger) -> None:
         self._site, self._drawn = site, partial(drawn, site, ledger)
-        self.levels = LevelControl(site)
+        self._levels = LevelControl(site)
         self.followed: Proposal | None = None
         self.failure = ""
         """Why the last solve gave no plan."""
@@ -55,8 +56,8 @@ class Steering:
     def follow(self, proposal: Proposal | None, why_none: str = "") -> None:
         self.followed, self._dropped, self.strayed = proposal, why_none, False
 
-    def command(self, state: State, mode: Mode, values: Mapping[str, float], flows: Mapping[str, float]) -> Command:
-        """`values` are the site's series at present, and `flows` the links' flows."""
+    def command(self, state: State, mode: Mode, values: Mapping[str, float]) -> Command:
+        """`values` are the site's series at present."""
         if self.followed:
             ended = self.followed.plan.step_at(state.time) is None
             danger = "it has ended" if ended else self.danger(self.followed, state, values)
@@ -71,9 +72,11 @@ class Steering:
             command = Command("plc", cause=self._dropped)
         else:
             if self._source != "level_control":
-                self.levels.resume(flows)
+                self._levels.resume(
+                    {it: present_flow(self._site, state, f"{it}.flow") or 0.0 for it in self._site.pumps}
+                )
             volumes = {name: volume for name in self._site.tanks if (volume := state.volume(name)) is not None}
-            setpoints = {f"{name}.flow": flow for name, flow in self.levels.flows(volumes, values).items()}
+            setpoints = {f"{name}.flow": flow for name, flow in self._levels.flows(volumes, values).items()}
             command = Command("level_control", setpoints, cause, state.time + INTERVAL)
         self._source = command.source
         return command
@@ -113,5 +116,5 @@ class Steering:
         return any(
             2 * proposal.plan.series[f"{tank}.volume"][step]
             > values[f"{tank}.min_volume"][step] + values[f"{tank}.max_volume"][step]
-            for tank in self.levels.fills.get(pump, ())
+            for tank in self._levels.fills.get(pump, ())
         )

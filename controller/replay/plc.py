@@ -42,8 +42,9 @@ class Plc:
         self._count, self._beat_at = 0.0, -math.inf
         self.following: set[str] = set()
         """The pumps that follow their setpoints."""
-        values = works.truth.at(works.time)
-        self._show({quantity: values.get(quantity, 0.0) for quantity in site.tags})
+        self.values = works.truth.at(works.time)
+        """The site's series at the last scan."""
+        self._show({quantity: self.values.get(quantity, 0.0) for quantity in site.tags})
 
     def scan(self, now: float) -> None:
         """Runs the works until `now`, on the nodes as they stand."""
@@ -58,6 +59,7 @@ class Plc:
             until = min(now, trips if works.time < trips else now, now if steady else works.time + INTERVAL)
             works.run(flows, until)
         if now > start:
+            self.values = works.truth.at(now)
             self._show({it: (works.totals[it] - before.get(it, 0.0)) / (now - start) for it in self._site.tags})
 
     def _flows(self, *, alive: bool) -> dict[str, float]:

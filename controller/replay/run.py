@@ -64,8 +64,7 @@ def run_replay(
         while works.time < step_end:
             if not loop.cycle():
                 loop.tick()
-            next_slot = loop.slots.time(loop.slots.slot(works.time) + 1)
-            plc.scan(min(time for time in (step_end, next_slot, loop.next_change) if time > works.time))
+            plc.scan(min(time for time in (step_end, loop.timeline.next_slot, loop.next_change) if time > works.time))
         logbook.read()
         progress("closed loop", (step_end - start) / (end - start))
 
@@ -128,7 +127,7 @@ def _gaps(site: Site, start: float, end: float) -> dict[str, float]:
 
 
 def _wired(site: Site, model: str) -> Site:
-    """The site with a meter on everything and a setpoint on every pump. Its watchdog allows for the replay's strides."""
+    """The site with a meter on everything, a setpoint on every pump, and a watchdog that outlasts a step."""
     measured = [
         *(f"{name}.volume" for name in site.tanks),
         *(f"{name}.flow" for name in site.links),

@@ -15,7 +15,7 @@ class Works:
         self._site, self.truth, self.time = site, truth, start
         self.volumes = {name: tank.initial for name, tank in site.tanks.items()}
         self.totals: dict[str, float] = defaultdict(float)
-        """The integral so far of each `part.flow`, `junction.inflow` and `tariff.power`; `cost`, `spill`, `shortfall`."""
+        """The integral so far of each flow, inflow and power; and the `cost`, `spill` and `shortfall`."""
         self.flows = dict.fromkeys(site.links, 0.0)
         """As they last were."""
 

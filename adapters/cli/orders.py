@@ -1,0 +1,84 @@
+"""The commands that look at a running daemon, and give it orders, through its journal."""
+
+from __future__ import annotations
+
+import json
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from adapters.cli.options import Json, Settings, SiteFile
+from controller.errors import InputError, JournalError, Problem
+
+if TYPE_CHECKING:
+    from adapters.deployment import Deployment
+    from adapters.journal import SqliteJournal
+
+
+class Mode(StrEnum):
+    shadow = "shadow"
+    advise = "advise"
+    auto = "auto"
+
+
+def status(site: SiteFile, settings: Settings = None, as_json: Json = False) -> None:
+    """Show the daemon's mode, readings, setpoints and alarms, and its latest plan."""
+    from adapters.cli import tables
+
+    deployment, journal = _open(site, settings)
+    with journal:
+        last = journal.facts().get("status", {})
+        plans = [event.data for event in journal.latest("plan")]
+    report = {"running": deployment.is_running(), **last, "latest_plan": plans[0] if plans else None}
+    report["time"] = deployment.site.calendar.iso(last["time"]) if last else None
+    print(json.dumps(report)) if as_json else tables.show_status(deployment.site, report)
+
+
+def approve(
+    site: SiteFile,
+    plan: Annotated[int, typer.Argument(metavar="PLAN", help='Its number, as "standpipe status" shows it.')],
+    settings: Settings = None,
+) -> None:
+    """In advise mode, have the daemon follow a plan."""
+    _order(site, settings, "approve", str(plan))
+    print(f"Plan {plan} is approved.")
+
+
+def mode(site: SiteFile, mode: Mode, settings: Settings = None) -> None:
+    """Change the daemon's mode, up to the one that the site file allows."""
+    taken = _order(site, settings, "mode", mode.value)
+    print(f"The mode is {mode.value}." if taken else "No daemon is running. The next one will take this order.")
+
+
+def _open(site: Path, settings: list[str] | None) -> tuple[Deployment, SqliteJournal]:
+    from adapters.deployment import Deployment
+    from adapters.journal import SqliteJournal
+
+    deployment = Deployment.load(site, settings or (), parts=False)
+    if not SqliteJournal.is_in(deployment.state):
+        raise deployment.refuse("control.state", f'{deployment.state} holds no journal. Start "standpipe run" first.')
+    return deployment, SqliteJournal(deployment.state)
+
+
+def _order(site: Path, settings: list[str] | None, verb: str, argument: str) -> bool:
+    """Returns False if there is no daemon to take it yet."""
+    deployment, journal = _open(site, settings)
+    with journal:
+        running = deployment.is_running()
+        if verb == "approve" and not running:
+            raise deployment.refuse("control.state", "no daemon is running on this folder. Start it first.")
+        number = journal.place_order(time.time(), verb, argument)
+        give_up = time.monotonic() + 3 * deployment.site.heartbeat_seconds + 15
+        while running:
+            for answer in (event.data for event in journal.latest("order", 20)):
+                if answer["number"] == number and answer["refusal"]:
+                    raise InputError("the order", [Problem(f"{verb} {argument}", f"{answer['refusal']}.")])
+                if answer["number"] == number:
+                    return True
+            if time.monotonic() > give_up:
+                raise JournalError('the daemon has not taken the order yet. See its log, and "standpipe status"')
+            time.sleep(0.1)
+    return False

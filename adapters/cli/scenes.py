@@ -1,0 +1,73 @@
+"""The demo in the terminal: a row for each cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from adapters.cli.tables import console, money, number
+from adapters.demo import Scene
+from controller.site.units import tidy
+
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+@contextmanager
+def stage(*, quiet: bool) -> Iterator[tuple[Callable[[Scene], None], list[Scene]]]:
+    """Yields what shows a scene, and the scenes so far."""
+    out = console()
+    scenes: list[Scene] = []
+
+    def show(scene: Scene) -> None:
+        scenes.append(scene)
+        if quiet:
+            return
+        cells, site = _cells(scene), scene.site
+        widths = [max(len(head), 7) for head in cells]
+        if len(scenes) == 1:
+            out.print(f"{site.name}. Metrics are at {scene.address}/metrics")
+            units = f"Tanks in {site.units.volume}, setpoints in {site.units.flow}, price and cost in {site.currency}."
+            out.print(f"{units}\n")
+        if len(scenes) % 24 == 1:
+            out.print("  ".join(map(str.rjust, cells, widths)), style="bold", soft_wrap=True)
+        out.print("  ".join(map(str.rjust, cells.values(), widths)), soft_wrap=True)
+        for name, message in scene.status.alarms.items():
+            if len(scenes) == 1 or name not in scenes[-2].status.alarms:
+                out.print(f"alarm: {message}", style="yellow", soft_wrap=True)
+
+    yield show, scenes
+    if scenes and not quiet:
+        last = scenes[-1]
+        done = f"{last.status.cycles} cycles, {last.status.failed_cycles} failed, cost {money(last.site, last.cost)}"
+        out.print(f"\n{done}. The plant is back under its PLC.")
+
+
+def summary(scenes: Sequence[Scene]) -> dict[str, Any]:
+    """The volumes and setpoints at each cycle."""
+    rows = [
+        {name: it for name, it in scene.status.readings.items() if name.endswith(".volume")}
+        | {**scene.status.setpoints}
+        for scene in scenes
+    ]
+    return {
+        "times": [scene.site.calendar.iso(scene.status.time) for scene in scenes],
+        "series": {name: [row.get(name) for row in rows] for name in dict.fromkeys(key for row in rows for key in row)},
+        "cycles": len(scenes),
+        "failed_cycles": scenes[-1].status.failed_cycles if scenes else 0,
+        "figures": {"cost": tidy(scenes[-1].cost) if scenes else 0.0},
+    }
+
+
+def _cells(scene: Scene) -> dict[str, str]:
+    site, status = scene.site, scene.status
+    cells = {"time": site.calendar.local(status.time).strftime("%H:%M")}
+    cells |= {"price" if len(scene.prices) == 1 else name: f"{price:.3f}" for name, price in scene.prices.items()}
+    for name, tank in site.tanks.items():
+        volume = status.readings.get(f"{name}.volume")
+        share = min((volume or 0) * site.units.size("volume") / tank.overflow, 0.999)
+        cells[name] = "?" if volume is None else f"{number(volume)} {_BARS[int(share * len(_BARS))]}"
+    for quantity in site.setpoints:
+        flow = status.setpoints.get(quantity)
+        cells[quantity.rpartition(".")[0]] = "PLC" if flow is None else number(flow)
+    return cells | {"cost": f"{scene.cost:,.2f}"}

@@ -1,0 +1,115 @@
+"""The commands that write nothing to a plant."""
+
+from __future__ import annotations
+
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adapters import examples
+from adapters.cli.options import At, Json, Model, Settings, SiteFile
+from controller.errors import InputError, Problem
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put site.toml.")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="The example to start from.")] = examples.DEFAULT,
+) -> None:
+    """Write a commented site file to start from."""
+    text, path = examples.example(example).read_bytes(), folder / "site.toml"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(text)
+    except OSError as error:
+        cause = "it is there already, and is left as it is" if path.exists() else error.strerror
+        raise InputError("the command", [Problem(str(path), f"{cause}. Choose another folder.")]) from None
+    print(f"Wrote {path}. Next: standpipe plan {path}")
+
+
+def check(
+    site: SiteFile,
+    connect: Annotated[bool, typer.Option("--connect", help="Also try each tag. Nothing is written.")] = False,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Report every problem in a site file and its series."""
+    from adapters.cli import tables
+    from adapters.deployment import Deployment
+
+    deployment = Deployment.load(site, settings or ())
+    report: dict[str, Any] = {"site": deployment.site.name, "warnings": list(deployment.site.warnings)}
+    if connect or deployment.site.opcua:
+        deployment.require_plant()
+    if connect:
+        from adapters import plant
+
+        with plant.connect(deployment) as connection:
+            state, problems = plant.try_nodes(deployment.site, connection)
+        if problems:
+            raise InputError(site.name, problems)
+        report["readings"] = {name: deployment.site.shown(name, value) for name, value in state.values.items()}
+    print(json.dumps(report)) if as_json else tables.show_check(deployment.site, site, report)
+
+
+def plan(site: SiteFile, at: At = None, model: Model = None, settings: Settings = None, as_json: Json = False) -> None:
+    """Solve once, from the site's initial volumes."""
+    from adapters.cli import tables
+    from adapters.site_file import load_site
+    from adapters.solver_process import timed_solver
+    from controller import plan_at
+
+    loaded = load_site(site, settings or ())
+    report = plan_at(loaded, at or _this_hour(), model, timed_solver(loaded, loaded.model_named(model)))
+    print(json.dumps(report)) if as_json else tables.show_plan(loaded, report)
+
+
+def forecast(
+    site: SiteFile,
+    at: At = None,
+    horizon: Annotated[str, typer.Option(metavar="DURATION", help="Like 24h or 7d.")] = "24h",
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Show each forecast, with its band."""
+    from adapters.cli import tables
+    from adapters.site_file import load_site
+    from controller import forecast_at
+
+    loaded = load_site(site, settings or ())
+    report = forecast_at(loaded, at or _this_hour(), horizon)
+    print(json.dumps(report)) if as_json else tables.show_forecast(loaded, report)
+
+
+def replay(
+    site: SiteFile,
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write series.csv and report.json here.")] = None,
+    model: Model = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Run the closed loop on history, beside level control and perfect foresight."""
+    from adapters.cli import tables
+    from adapters.cli.progress import progress_bar
+    from adapters.results import require_folder, write_replay
+    from adapters.site_file import load_site
+    from adapters.solver_process import SolverProcess
+    from controller import replay_between
+
+    loaded = load_site(site, settings or ())
+    if out:
+        require_folder(out)
+    with SolverProcess(loaded, loaded.model_named(model)) as solver, progress_bar() as progress:
+        report = replay_between(loaded, start, end, model, solver, progress)
+    print(json.dumps(report)) if as_json else tables.show_replay(loaded, report)
+    if out:
+        write_replay(out, report)
+
+
+def _this_hour() -> datetime:
+    return datetime.now(UTC).replace(minute=0, second=0, microsecond=0)

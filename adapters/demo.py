@@ -1,0 +1,80 @@
+"""An example's simulated plant and its daemon, together on loopback and on a fast clock."""
+
+from __future__ import annotations
+
+import shutil
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.clocks import FastClock
+from adapters.daemon import Daemon
+from adapters.deployment import Deployment
+from adapters.examples import example
+from adapters.logs import silent
+from adapters.simulated_plant import simulated_plant
+from controller.errors import PlantError
+from controller.loop.status import Status
+from controller.site.site import Site
+
+TICK_SECONDS, WATCHDOG_SECONDS = 0.05, 2.0
+"""Of real time."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The demo after one cycle."""
+
+    site: Site
+    status: Status
+    cost: float
+    prices: dict[str, float]
+    address: str
+
+
+def run_demo(
+    name: str,
+    settings: Iterable[str],
+    speed: float,
+    cycles: int | None,
+    stop: threading.Event,
+    show: Callable[[Scene], None],
+) -> None:
+    with tempfile.TemporaryDirectory(prefix="standpipe-demo-") as folder:
+        endpoint = f"opc.tcp://127.0.0.1:{_free_port()}"
+        own = [
+            "control.listen=127.0.0.1:0",
+            "control.mode=auto",
+            f"control.heartbeat_every={TICK_SECONDS * speed:.3f}s",
+            f"control.watchdog={WATCHDOG_SECONDS * speed:.3f}s",
+        ]
+        # The demo's own plant is the only one that it may write to, whatever else is set.
+        fixed = [f"opcua.endpoint={endpoint}", "control.state=state"]
+        deployment = Deployment.load(Path(shutil.copy(example(name), folder)), [*own, *settings, *fixed])
+        site = deployment.site
+        clock = FastClock(site.calendar.midnight(time.time()), speed)
+        server, plc = simulated_plant(deployment, clock, endpoint, scan_seconds=TICK_SECONDS / 2)
+
+        def on_cycle(status: Status) -> None:
+            values = plc.values
+            prices = {tariff: values[f"{tariff}.price"] for tariff in site.tariffs}
+            show(Scene(site, status, plc.works.totals["cost"], prices, daemon.address))
+            if server.failure:
+                stop.set()
+
+        with server, Daemon(deployment, None, clock, silent()) as daemon:
+            daemon.loop.tick()  # connects, which takes a while on this clock
+            clock.let_go()
+            daemon.run(stop, cycles, on_cycle)
+        if server.failure:
+            raise PlantError(f"The simulated plant failed: {server.failure!r}")
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,0 +1,103 @@
+"""A site file in its folder: the state folder, the secrets and the certificates that it refers to."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from filelock import FileLock, Timeout
+
+from adapters.site_file import beside, read_document, site_from
+from controller.errors import InputError, Problem
+from controller.site.crosscheck import live_problems
+from controller.site.live import OpcUa
+from controller.site.series import Record
+from controller.site.site import Site
+
+_WITHOUT_PARTS = ("format", "name", "timezone", "currency", "units", "control", "models")
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    path: Path
+    document: dict[str, Any]
+    site: Site
+
+    @staticmethod
+    def load(path: Path, settings: Iterable[str] = (), *, parts: bool = True) -> Deployment:
+        """Without `parts` no series file is opened, so that a broken one cannot stand in the way of an order."""
+        document = read_document(path, settings)
+        tables = {key: value for key, value in document.items() if parts or key in _WITHOUT_PARTS}
+        if not parts and isinstance(control := tables.get("control"), dict):
+            tables["control"] = control | {"mode": "shadow"}
+        return Deployment(path, document, site_from(tables, path.parent, path.name))
+
+    def file(self, name: str) -> Path:
+        return beside(self.path.parent, name)
+
+    @property
+    def state(self) -> Path:
+        return self.file(self.site.control.state)
+
+    def lock(self, patience: float = 1.0) -> FileLock:
+        """Held while a daemon runs on this state folder."""
+        return FileLock(self.state / "daemon.lock", timeout=patience, thread_local=False)
+
+    def is_running(self) -> bool:
+        try:
+            with self.lock(patience=0):
+                return False
+        except Timeout:
+            return True
+
+    def require_plant(self) -> OpcUa:
+        """Raises `InputError` unless the site can be run against a plant."""
+        if problems := list(live_problems(self.site)):
+            raise InputError(self.path.name, problems)
+        assert self.site.opcua is not None
+        return self.site.opcua
+
+    def refuse(self, place: str, message: str) -> InputError:
+        return InputError(self.path.name, [Problem(place, message)])
+
+    def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
+        """`place` is the key without its `_env` or `_file`."""
+        if variable:
+            if not os.environ.get(variable):
+                raise self.refuse(f"{place}_env", f"the environment variable {variable} is not set. Set it.")
+            return os.environ[variable].strip()
+        try:
+            return self.file(file).read_text(encoding="utf-8-sig").strip() if file else None
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
+            raise self.refuse(f"{place}_file", f"{file} cannot be read: {cause}. Check the file.") from None
+
+    def series_stamps(self) -> list[tuple[int, int] | None]:
+        """Changes when a series file does."""
+        names = sorted({it.series.file for it in self.site.varying.values() if isinstance(it.series, Record)})
+        return [_stamp(self.file(name)) for name in names]
+
+    def with_series_reread(self) -> Site:
+        """The site as it was written when it was loaded, with its series files as they are now."""
+        return site_from(self.document, self.path.parent, self.path.name)
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size

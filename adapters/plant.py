@@ -1,0 +1,72 @@
+"""The site's plant: connecting to it, and trying its tags."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+from adapters.deployment import Deployment, is_loopback
+from adapters.opcua.certificates import Identity, ensure_identity, load_certificate, load_identity
+from adapters.opcua.client import OpcUaPlant, Security
+from controller.errors import PlantError, Problem
+from controller.observe.state import State, nodes_to_read, observe
+from controller.site.crosscheck import place_of
+from controller.site.site import Site
+
+
+def connect(deployment: Deployment) -> OpcUaPlant:
+    """Nothing is sent until the plant is first used."""
+    opcua = deployment.require_plant()
+    password = deployment.secret("opcua.password", opcua.password_env, opcua.password_file)
+    try:
+        security = None if opcua.security == "none" else _security(deployment)
+    except PlantError as error:
+        raise deployment.refuse("opcua", str(error)) from None
+    return OpcUaPlant(opcua.endpoint, security, username=opcua.username, password=password, timeout=opcua.timeout.usual)
+
+
+def simulated_identity(deployment: Deployment) -> Identity:
+    return ensure_identity(deployment.state / "pki", "simulated-plant")
+
+
+def _security(deployment: Deployment) -> Security:
+    opcua = deployment.require_plant()
+    if opcua.server_certificate:
+        pinned = deployment.file(opcua.server_certificate)
+    elif is_loopback(opcua.endpoint):
+        pinned = simulated_identity(deployment).certificate
+    else:
+        remedy = "Export the server's certificate, and name its file here."
+        raise deployment.refuse("opcua.server_certificate", f"without it any server would be trusted. {remedy}")
+    if opcua.certificate and opcua.private_key:
+        identity = Identity(deployment.file(opcua.certificate), deployment.file(opcua.private_key))
+    else:
+        identity = ensure_identity(deployment.state / "pki", "standpipe")
+    load_identity(identity)
+    load_certificate(pinned)
+    return Security(identity, pinned, opcua.policy, encrypt=opcua.security == "sign_and_encrypt")
+
+
+def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:
+    """Reads every node, and writes none."""
+    readings = plant.read(nodes_to_read(site))
+    state = observe(site, readings, time.time())
+    problems = [Problem(place_of("tags", quantity), f"{fault}.") for quantity, fault in state.faults.items()]
+    for place, node, written in _wiring(site):
+        kind = plant.node_type(node)
+        if readings[node].fault or kind is None:
+            problems.append(Problem(place, f"{node} gives no number: {readings[node].fault}. Check the node id."))
+        elif written and not plant.writable(node):
+            problems.append(Problem(place, f"{node} is not writable. Give this user write access in the server."))
+        elif place.endswith(".node") and kind.name == "Boolean":
+            problems.append(Problem(place, f"{node} is a Boolean, which cannot hold a flow. Name a numeric node."))
+    return state, problems
+
+
+def _wiring(site: Site) -> Iterator[tuple[str, str, bool]]:
+    if site.control.heartbeat:
+        yield "control.heartbeat", site.control.heartbeat, True
+    for quantity, point in site.setpoints.items():
+        for key, node in (("node", point.node), ("enable", point.enable), ("remote", point.remote)):
+            if node:
+                yield f"{place_of('setpoints', quantity)}.{key}", node, key != "remote"

@@ -1,0 +1,57 @@
+"""The daemon's metrics, made from its status at each scrape."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from adapters.journal import SqliteJournal
+from controller.errors import JournalError
+from controller.loop.status import Status
+from controller.loop.steering import Source
+from controller.site.live import MODES
+
+
+def registry_of(status: Callable[[], Status], outbox: SqliteJournal | None) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_LoopCollector(status, outbox))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class _LoopCollector(Collector):
+    def __init__(self, status: Callable[[], Status], outbox: SqliteJournal | None) -> None:
+        self._status, self._outbox = status, outbox
+
+    def collect(self) -> Iterator[Metric]:
+        now = self._status()
+        yield CounterMetricFamily("standpipe_cycles", "Cycles since the start.", now.cycles)
+        yield CounterMetricFamily("standpipe_failed_cycles", "Cycles that gave no new plan.", now.failed_cycles)
+        yield CounterMetricFamily("standpipe_heartbeats", "Heartbeats written to the plant.", now.beats)
+        yield GaugeMetricFamily("standpipe_last_tick_timestamp_seconds", "When the loop last ran.", now.time)
+        yield GaugeMetricFamily("standpipe_solve_seconds", "The latest plan's time to solve.", now.solve_seconds)
+        yield GaugeMetricFamily("standpipe_alarms", "How many alarms are active.", len(now.alarms))
+        yield _each("alarm", "1 for each active alarm.", "name", dict.fromkeys(now.alarms, 1.0))
+        yield _each("mode", "1 for the mode in force.", "mode", {it: it == now.mode for it in MODES})
+        sources = {it: it == now.source for it in get_args(Source)}
+        yield _each("source", "1 for where the setpoints come from.", "source", sources)
+        yield _each("reading", "Each trusted reading, in the site's units.", "quantity", now.readings)
+        yield _each("setpoint", "Each setpoint in force, in the site's units.", "quantity", now.setpoints)
+        yield _each("plan_figure", "The latest plan's figures.", "figure", now.figures)
+        if self._outbox:
+            with suppress(JournalError):
+                _, waiting, refused = self._outbox.outbox()
+                yield GaugeMetricFamily("standpipe_outbox_events", "Events that wait for InfluxDB.", waiting)
+                yield CounterMetricFamily("standpipe_refused_points", "Points that InfluxDB refused.", refused)
+
+
+def _each(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"standpipe_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], float(value))
+    return family

@@ -1,0 +1,37 @@
+"""A replay's results as files."""
+
+import csv
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from controller.errors import InputError, Problem
+
+
+def require_folder(folder: Path) -> None:
+    """Finds out before a long replay, and not after it."""
+    with _explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+
+
+def write_replay(folder: Path, report: Mapping[str, Any]) -> None:
+    summary = {key: value for key, value in report.items() if key not in ("times", "series")}
+    with _explained(folder), (folder / "series.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        # A spreadsheet would run a heading that looks like a formula.
+        writer.writerow(["time", *("'" * name.startswith(tuple("=+-@")) + name for name in report["series"])])
+        writer.writerows(zip(report["times"], *report["series"].values(), strict=True))
+        (folder / "report.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        message = f"{folder} cannot be written: {error.strerror}. Choose another folder."
+        raise InputError("the command", [Problem("--out", message)]) from None

@@ -1,0 +1,128 @@
+"""A model in a child process, which is killed at its deadline: HiGHS can overrun a time limit of its own."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Self
+
+from controller.errors import SolveError
+from controller.loop.planner import DirectSolver
+from controller.plans import Plan, Situation
+from controller.ports import Solver
+from controller.site.site import Site
+
+START_SECONDS = 60.0
+
+MakeSolver = Callable[[Site, str], Solver]
+
+
+def timed_solver(site: Site, model: str) -> Solver:
+    return DirectSolver(site, model, time.perf_counter)
+
+
+class SolverProcess:
+    """One thread solves. Another may interrupt it."""
+
+    def __init__(self, site: Site, model: str, make: MakeSolver = timed_solver) -> None:
+        self._work, self._deadline = (make, site, model), site.models[model].deadline_seconds
+        self._lock, self._closed = threading.Lock(), False
+        self._ready = False
+        self._start()
+
+    @property
+    def pid(self) -> int | None:
+        return self._child.pid
+
+    def wait_until_ready(self) -> None:
+        if not self._child.is_alive():
+            self._restart()
+        if not self._ready:
+            self._ask(self._work, START_SECONDS, "its process did not start")
+            self._ready = True
+
+    def solve(self, situation: Situation) -> Plan:
+        self.wait_until_ready()
+        answer = self._ask(situation, self._deadline, "it passed its deadline")
+        if not isinstance(answer, Plan):
+            raise SolveError(answer)
+        return answer
+
+    def _ask(self, question: object, seconds: float, if_late: str) -> object:
+        late, child = threading.Event(), self._child
+
+        def kill() -> None:
+            late.set()
+            child.kill()
+
+        timer = threading.Timer(seconds, kill)
+        timer.start()
+        try:
+            self._pipe.send(question)
+            return self._pipe.recv()
+        except (EOFError, OSError):
+            self._restart()  # at once, so that the next cycle does not wait for it
+            raise SolveError(f"{if_late} in {seconds:g} s" if late.is_set() else "its process died") from None
+        finally:
+            timer.cancel()
+
+    def _start(self) -> None:
+        # A fork would copy the locks of the daemon's threads.
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._child, self._ready = context.Process(target=_serve, args=[theirs], name="solver", daemon=True), False
+        self._child.start()
+        theirs.close()
+
+    def _restart(self) -> None:
+        with self._lock:
+            self._child.kill()
+            self._child.join()
+            self._pipe.close()
+            if self._closed:
+                raise SolveError("the daemon is stopping")
+            self._start()
+
+    def interrupt(self) -> None:
+        """Ends the solve in hand, and refuses any more."""
+        with self._lock:
+            self._closed = True
+            self._child.kill()
+            self._child.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.interrupt()
+        self._pipe.close()
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends it to the parent too, which ends this process
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        make, site, model = pipe.recv()
+        solver = make(site, model)
+        pipe.send("ready")
+        while True:
+            situation = pipe.recv()
+            try:
+                answer = solver.solve(situation)
+            except SolveError as error:
+                answer = str(error)
+            except Exception as error:  # noqa: BLE001 - the parent raises the alarm
+                answer = f"{type(error).__name__}: {error}"
+            pipe.send(answer)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
