@@ -24,12 +24,21 @@ from controller.site.units import Measure
 def load_site(path: str | Path, settings: Iterable[str] = ()) -> Site:
     """Each setting reads like `models.pumping.lag=2`. Raises `InputError` with every problem that is found."""
     path = Path(path)
-    return site_from(read_document(path, settings), path.parent, path.name)
+    document, warnings = _read(path)
+    problems = _apply_all(settings, document)
+    try:
+        site = site_from(document, path.parent, path.name)
+    except InputError as error:
+        raise InputError(path.name, [*problems, *error.problems]) from None
+    if problems:
+        raise InputError(path.name, problems)
+    return replace(site, warnings=(*warnings, *site.warnings))
 
 
 def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site") -> Site:
     """A site from tables as `tomllib` gives them. Series files are looked for from `folder`."""
-    files, warnings = SeriesFiles(), []
+    files = SeriesFiles()
+    warnings: list[str] = []
 
     def read_file(table: SeriesTable, zone: ZoneInfo, measure: Measure) -> Trace:
         column = files.column(
@@ -54,21 +63,41 @@ def beside(folder: Path, name: str) -> Path:
 
 
 def read_document(path: Path, settings: Iterable[str] = ()) -> dict[str, Any]:
+    document, _ = _read(path)
+    if problems := _apply_all(settings, document):
+        raise InputError(path.name, problems)
+    return document
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
     try:
-        text = decode(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
         remedy = 'Name a site file, or make one with "standpipe init DIR".'
         raise InputError(str(path), [Problem("file", f"it cannot be read: {error.strerror}. {remedy}")]) from None
     except ValueError as error:
-        raise InputError(path.name, [Problem("file", str(error))]) from None
-    text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
+        raise InputError(path.name, [Problem("file", f"it cannot be read: {error}. Correct the path.")]) from None
+    text = re.sub(r"\r+\n?", "\n", decode(data)).removesuffix("\x1a")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(path.name, [_syntax_problem(text, str(error))]) from None
-    if problems := [problem for setting in settings if (problem := _apply(setting, document))]:
-        raise InputError(path.name, problems)
-    return document
+    except (ValueError, RecursionError):
+        problem = Problem("file", "it holds a number too long, or brackets too deep, to read. Shorten that value.")
+        raise InputError(path.name, [problem]) from None
+    return document, _encoding_warnings(path.name, data, text)
+
+
+def _encoding_warnings(name: str, data: bytes, text: str) -> list[str]:
+    """A code page has to be guessed, and a wrong guess garbles a node's id or a column's heading."""
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        if b"\0" not in data:  # UTF-16 and UTF-32 are no guess
+            index = len(re.findall(rb"\r+\n?|\n", data[: error.start]))
+            line = "".join(text.split("\n")[index : index + 1]).strip()
+            return [f"{name} is not UTF-8, so line {index + 1} may be misread as {line!r}. Save the file as UTF-8."]
+    return []
 
 
 def _syntax_problem(text: str, error: str) -> Problem:
@@ -76,6 +105,7 @@ def _syntax_problem(text: str, error: str) -> Problem:
     number = re.match(r"line (\d+)", where)
     line = text.split("\n")[int(number[1]) - 1] if number else ""
     hints = {
+        "^```": "Remove the lines of backticks that came with the pasted text.",
         "[\u201c\u201d\u2018\u2019]": "Replace the curly quotes with straight ones.",
         "[\u00a0\u200b\u202f\ufeff]": "The line holds an invisible or non-breaking space. Type it again.",
         r"\\": "Write a path with forward slashes.",
@@ -86,18 +116,22 @@ def _syntax_problem(text: str, error: str) -> Problem:
     return Problem(where.rstrip(")"), f"{cause[:1].lower()}{cause[1:]}. {remedy}")
 
 
+def _apply_all(settings: Iterable[str], document: dict[str, Any]) -> list[Problem]:
+    return [problem for setting in settings if (problem := _apply(setting, document))]
+
+
 def _apply(setting: str, document: dict[str, Any]) -> Problem | None:
     key, equals, text = setting.partition("=")
     place = f"--set {key.strip()}"
     try:
-        nested: Any = tomllib.loads(f"{key} = 0") if equals else {}
+        nested: Any = tomllib.loads(f"key = {{ {key} = 0 }}")["key"] if equals and "}" not in key else {}
     except tomllib.TOMLDecodeError:
         nested = {}
     if not nested:
         return Problem(place, "this is not KEY=VALUE. Write it like models.pumping.lag=2.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         value = text.strip()  # the shell has taken the quotes off a string
     table = document
     while True:

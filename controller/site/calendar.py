@@ -102,6 +102,12 @@ class Calendar:
             edges.append(times[(times > low) & (times < high)])
         return np.unique(np.concatenate(edges))
 
+    def elapsed(self, first: Floats, last: Floats) -> Floats:
+        """For how many seconds the local clock reads between each pair of ascending wall times."""
+        changes, offsets = self._near(first[0], last[-1])
+        opens, closes = np.append(-np.inf, changes) + offsets, np.append(changes, np.inf) + offsets
+        return np.asarray((last[:, None].clip(opens, closes) - first[:, None].clip(opens, closes)).sum(axis=1))
+
     def is_holiday(self, wall_day: int) -> bool:
         day = date(1970, 1, 1) + timedelta(days=wall_day)
         return any(
@@ -120,6 +126,7 @@ def month_of(walls: Floats) -> Ints:
     return (walls // DAY).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
 
 
+_MOST_YEARS = 200
 _DURATION_UNITS = {
     "s sec secs second seconds": (1.0, 0, 0),
     "min mins minute minutes": (MINUTE, 0, 0),
@@ -147,7 +154,10 @@ class Duration:
                 count = float(match[1])
                 if count < 0.001 or not (seconds or count.is_integer()):
                     raise ValueError(f'"{text}" must be above zero, and whole if in days or more. Try "36h" or "2d".')
-                return Duration(count * seconds, int(count) * days, int(count) * months)
+                duration = Duration(count * seconds, int(count) * days, int(count) * months)
+                if duration.usual > Duration(months=12 * _MOST_YEARS).usual:
+                    raise ValueError(f'"{text}" is over {_MOST_YEARS} years. Shorten it.')
+                return duration
         raise ValueError(f'{text!r} is not a duration. Write it like "30s", "15min", "1h", "10d" or "1 month".')
 
     @property
@@ -171,7 +181,7 @@ class Cadence:
     calendar: Calendar
 
     def time(self, slot: int) -> float:
-        if self.duration.seconds:
+        if self.duration.seconds or slot == 0:  # a shift by no days would still lose which pass of a doubled hour it is
             return self.origin + slot * self.duration.seconds
         shift = relativedelta(days=slot * self.duration.days, months=slot * self.duration.months)
         return (self.calendar.local(self.origin) + shift).timestamp()

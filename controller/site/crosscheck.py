@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from controller.errors import Problem, suggest
 from controller.site.calendar import DAY
-from controller.site.fields import UNLIMITED, ZERO
+from controller.site.fields import UNLIMITED, ZERO, extent
+from controller.site.series import Hours, Overrides
 from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import factor, measure_of
 
+RESERVED_TABLES = ("reservoirs", "aquifers", "hydraulics", "stations")
+"""The format keeps these for models which this release lacks."""
+
+_RESERVED_QUANTITIES = ("salinity", "on", "supply", "pressure")
 _PARTS = ("sources", "tanks", "junctions", "demands", "links", "tariffs")
 _MEASURED = {"tanks": ("volume", "level"), "demands": ("flow",), "links": ("flow",), "junctions": ("inflow",)}
 _ENDS = {
@@ -27,6 +32,15 @@ _ENDS = {
 
 def place_of(table: str, name: str) -> str:
     return f'{table}."{name}"' if "." in name or " " in name else f"{table}.{name}"
+
+
+def not_in_this_release(place: str) -> Problem:
+    return Problem(place, "it is not in this release, which has only the robust_pumping model. Remove it.")
+
+
+def _is_reserved_part(raw: Mapping[str, Mapping[str, Any]], name: str) -> bool:
+    """Whether a table that is refused anyway may hold this part. An EPANET file may hold any."""
+    return bool(raw.get("hydraulics")) or any(name in raw.get(table, ()) for table in RESERVED_TABLES)
 
 
 def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
@@ -42,7 +56,7 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
         choices = [name for kind in allowed for name in raw[kind]]
         for name, part in raw[table].items():
             target = part.get(key) if isinstance(part, dict) else None
-            if isinstance(target, str) and target not in choices:
+            if isinstance(target, str) and target not in choices and not _is_reserved_part(raw, target):
                 cause = f'no part is named "{target}"'
                 if target in table_of:
                     cause = f'"{target}" is one of the {table_of[target]}, and this takes {" or ".join(allowed)}'
@@ -57,7 +71,10 @@ def _quantity_problems(
     choices = [f"{name}.{word}" for kind in words for name in raw[kind] for word in words[kind]]
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
-        if quantity not in choices:
+        part, _, word = quantity.rpartition(".")
+        if quantity not in choices and (word in _RESERVED_QUANTITIES or _is_reserved_part(raw, part)):
+            yield not_in_this_release(place)
+        elif quantity not in choices:
             yield Problem(place, f"the site has no such quantity. {suggest(quantity, choices)}")
         elif isinstance(entry, dict) and isinstance(entry.get("unit"), str):
             try:
@@ -66,8 +83,17 @@ def _quantity_problems(
                 yield Problem(f"{place}.unit", str(error))
 
 
-def site_problems(site: Site) -> list[Problem]:
-    return [*_network_problems(site), *_tariff_problems(site), *_wiring_problems(site)]
+def site_problems(site: Site, unread: Collection[str] = ()) -> list[Problem]:
+    """A check is left out if it needs one of the `unread` tables, whose faults it would only echo."""
+    checks = {
+        _network_problems: ("names", "links", "demands"),
+        _tariff_problems: ("tariffs",),
+        _mode_problems: ("control", "setpoints"),
+        _watchdog_problems: ("control", "models"),
+        _level_tag_problems: ("tanks",),
+        _node_problems: ("setpoints",),
+    }
+    return [problem for check, needs in checks.items() if set(needs).isdisjoint(unread) for problem in check(site)]
 
 
 def _network_problems(site: Site) -> Iterator[Problem]:
@@ -82,34 +108,44 @@ def _network_problems(site: Site) -> Iterator[Problem]:
         if name not in network.balancing:
             yield Problem(f"junctions.{name}", "no link joins it to a tank or a source. Add one, or remove it.")
     for name, link in site.links.items():
-        if link.origin in site.sources and link.to is None and link.max_flow == UNLIMITED and link.cost != ZERO:
+        source = site.sources.get(link.origin)
+        endless = source and link.to is None and link.max_flow == source.max_flow == UNLIMITED
+        if source and endless and extent(link.cost)[0] + extent(source.cost)[0] < 0:
             yield Problem(f"links.{name}", 'it takes any amount from a source to nowhere. Give it "to" or max_flow.')
 
 
 def _tariff_problems(site: Site) -> Iterator[Problem]:
     for name, tariff in site.tariffs.items():
         if tariff.price is None:
-            year, bands = Trace.flat(0.0, 372 * DAY, np.nan), site.varying[f"{name}.price"].overrides
-            if np.isnan((bands.apply(year, site.calendar) if bands else year).values).any():
+            bands = Overrides(tuple(Hours(b.start, b.end, b.days, b.months, b.price) for b in tariff.bands))
+            if np.isnan(bands.apply(Trace.flat(0.0, 372 * DAY, np.nan), site.calendar).values).any():
                 yield Problem(f"tariffs.{name}.price", "some hours have no price. Give one for all outside the bands.")
 
 
-def _wiring_problems(site: Site) -> Iterator[Problem]:
-    control = site.control
-    if control.mode != "shadow":
+def _mode_problems(site: Site) -> Iterator[Problem]:
+    if site.control.mode != "shadow":
         yield from control_problems(site)
-    if site.heartbeat_seconds * 2 > control.watchdog.usual:
+
+
+def _watchdog_problems(site: Site) -> Iterator[Problem]:
+    if site.heartbeat_seconds * 2 > site.control.watchdog.usual:
         yield Problem("control.watchdog", "one late heartbeat would trip it. Make it twice heartbeat_every, or more.")
+
+
+def _level_tag_problems(site: Site) -> Iterator[Problem]:
     for quantity in site.tags:
         tank, _, word = quantity.rpartition(".")
-        if word == "level" and not site.tanks[tank].has_levels:
+        if word == "level" and tank in site.tanks and not site.tanks[tank].has_levels:
             yield Problem(place_of("tags", quantity), f"a level needs the tank's shape. Give tanks.{tank} an area.")
         if word == "level" and f"{tank}.volume" in site.tags:
             yield Problem(place_of("tags", quantity), f"{tank}.volume has a tag too. Keep one of them.")
-    written = [control.heartbeat, *(node for point in site.setpoints.values() for node in (point.node, point.enable))]
+
+
+def _node_problems(site: Site) -> Iterator[Problem]:
+    written = [node for point in site.setpoints.values() for node in (point.node, point.enable)]
     plant_owned = {point.remote for point in site.setpoints.values()}
     plant_owned |= {tag.node for quantity, tag in site.tags.items() if quantity not in site.setpoints}
-    for node, uses in Counter(written).items():
+    for node, uses in Counter([site.control.heartbeat, *written]).items():
         if node and (uses > 1 or node in plant_owned):
             yield Problem("setpoints", f"{node} is written, and has a second use. Give each use a node of its own.")
 
@@ -136,6 +172,15 @@ def site_warnings(site: Site) -> Iterator[str]:
         if f"{name}.flow" not in site.setpoints:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"
+    for table, parts in (("sources", site.sources), ("tanks", site.tanks)):
+        for name in parts:
+            if not (site.network.into[name] or site.network.out_of[name] or site.draws[name]):
+                yield f"{table}.{name} is joined to nothing: no link or demand names it"
+    for name, link in site.links.items():
+        if link.tariff and link.energy == ZERO:
+            yield f"links.{name} has a tariff and no energy: its pumping is free"
+        if link.origin in site.sources and link.to is None:
+            yield f'links.{name} has no "to": its water leaves the system'
     for name, tank in site.tanks.items():
         if tank.initial_volume is None and tank.initial_level is None:
             yield f"tanks.{name} has no initial_volume: the middle of its band is used"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import time
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -20,7 +20,8 @@ from controller.site.series import Constant, Pattern, Record, Series
 from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
 
-LARGEST = 1e15  # solvers read far larger numbers as infinity
+LARGEST = 1e12  # solvers fail on far larger numbers, or read them as infinity
+_IMPOSSIBLE = {"flow": 1e6, "energy": 1e6}  # in m3/s and kWh/m3: far beyond any river or pump
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class UnknownKey:
     """Stands in for an unknown key's value, so that the report can suggest a key of the same table."""
 
     known: tuple[str, ...]
+    reserved: bool = False
+
+
+class Omission(Problem):
+    """Something is left out. It is not reported of a table with an unreadable key, which may be the missing one."""
 
 
 class Table(BaseModel):
@@ -46,13 +52,16 @@ class Table(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
+    reserved: ClassVar[tuple[str, ...]] = ()
+    """Keys that the format keeps for models which this release lacks."""
+
     @model_validator(mode="before")
     @classmethod
     def _mark_unknown_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
         known = tuple(spec.alias or name for name, spec in cls.model_fields.items())
-        return {key: value if key in known else UnknownKey(known) for key, value in table.items()}
+        return {key: value if key in known else UnknownKey(known, key in cls.reserved) for key, value in table.items()}
 
     def problems(self, units: Units) -> list[Problem]:
         """Conflicts between this table's keys. Their places are relative to the table."""
@@ -64,14 +73,33 @@ def context_of(info: ValidationInfo) -> Context:
     return info.context
 
 
+def written(value: object) -> str:
+    """A value much as the site file spells it."""
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "a table"
+    return f'"{value}"' if isinstance(value, str) and value.isprintable() else _bare(value)
+
+
+def _bare(value: object) -> str:
+    return repr(value) if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def number(value: object, *, signed: bool = False) -> float:
+    if isinstance(value, list | dict):
+        raise ValueError("this cannot vary in time. Write one number, such as 12.5.")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"{value!r} is not a number. Write one without quotes, such as 12.5.")
+        raise ValueError(f"{written(value)} is not a number. Write one without quotes or a unit, such as 12.5.")
     if not abs(value) <= LARGEST:
         raise ValueError(f"{value} is not a finite number of usable size. Write the real value, or leave the key out.")
     if value < 0 and not signed:
         raise ValueError(f"{value} is negative. Write zero or more.")
     return float(value)
+
+
+def _possible(value: float, size: float, measure: Measure) -> float:
+    if value * size > _IMPOSSIBLE.get(measure, math.inf):
+        raise ValueError(f"{value:g} is too large for any real {measure}. Check its unit, or leave the key out.")
+    return value * size
 
 
 def time_zone(name: object) -> ZoneInfo:
@@ -80,14 +108,14 @@ def time_zone(name: object) -> ZoneInfo:
     except (KeyError, ValueError, OSError):
         hint = suggest(str(name), available_timezones())
         remedy = hint if hint.startswith("Did") else 'Write one like "Europe/Rome" or "UTC".'
-        raise ValueError(f'"{name}" is not a time zone. {remedy}') from None
+        raise ValueError(f"{written(name)} is not a time zone. {remedy}") from None
 
 
 def time_of_day(value: object) -> float:
     match = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", value.isoformat() if isinstance(value, time) else str(value))
     seconds = int(match[1]) * HOUR + int(match[2]) * MINUTE if match else math.inf
     if seconds > 24 * HOUR:
-        raise ValueError(f'{value!r} is not a time of day. Write it like "07:00" or "24:00".')
+        raise ValueError(f'{written(value)} is not a time of day. Write it like "07:00" or "24:00".')
     return seconds
 
 
@@ -96,34 +124,48 @@ def _known(value: object) -> object:
         return value
     if isinstance(value, str) and value.endswith(" day before"):
         return time_of_day(value.removesuffix(" day before"))
-    raise ValueError(f'{value!r} does not say when a value is known. Write "after", "always" or "13:00 day before".')
+    raise ValueError(f'{written(value)} does not say when it is known. Write "after", "always" or "13:00 day before".')
 
 
-Signed = Annotated[float, PlainValidator(lambda value: number(value, signed=True))]
-Plain = Annotated[float, PlainValidator(lambda value: number(value))]
-Whole = Annotated[int, Field(strict=True)]
-Zone = Annotated[ZoneInfo, PlainValidator(time_zone)]
-TimeOfDay = Annotated[float, PlainValidator(time_of_day)]
-Span = Annotated[Duration, PlainValidator(Duration.parse)]
-Instant = Annotated[float, PlainValidator(lambda value, info: context_of(info).calendar.instant(value))]
+Signed = Annotated[float, PlainValidator(lambda value: number(value, signed=True), float)]
+_NotNegative = Annotated[float, Field(ge=0)]
+Plain = Annotated[float, PlainValidator(lambda value: number(value), _NotNegative)]
+Whole = Annotated[int, Field(strict=True, le=1_000_000)]
+Zone = Annotated[ZoneInfo, PlainValidator(time_zone, str)]
+TimeOfDay = Annotated[float, PlainValidator(time_of_day, str)]
+Span = Annotated[Duration, PlainValidator(Duration.parse, str)]
+Instant = Annotated[float, PlainValidator(lambda value, info: context_of(info).calendar.instant(value), str)]
 
 
 class SeriesTable(Table):
     """A value that varies in time. It takes one of `daily`, `weekly`, `monthly`, `steps` and `file`."""
 
     daily: list[Signed] | None = Field(None, min_length=1)
+    """Values for equal slices of the local day, from midnight."""
     weekly: list[Signed] | None = Field(None, min_length=1)
+    """Values for equal slices of the local week, from Monday."""
     monthly: list[Signed] | None = Field(None, min_length=12, max_length=12)
+    """A value for each month, from January."""
     steps: list[Signed] | None = Field(None, min_length=1)
-    file: str | None = None
+    """A value for each step from the plan's start. The list repeats."""
+    file: str | None = Field(None, min_length=1)
+    """A CSV or XLSX file, relative to the site file."""
     column: str | None = None
+    """The heading of the values. Needed only where several columns hold numbers."""
     sheet: str | None = None
+    """The workbook's sheet. Needed only where several could be meant."""
     timezone: Zone | None = None
+    """The zone of the file's clock. The default is the site's."""
     date_order: Literal["day_first", "month_first"] | None = None
+    """How to read a date such as 01/02/2024, where the file does not settle it."""
     decimal: Literal[".", ","] | None = None
-    known: Annotated[Literal["after", "always"] | float, PlainValidator(_known)] = "after"
+    """The decimal mark, where the file does not settle it."""
+    known: Annotated[Literal["after", "always"] | float, PlainValidator(_known, str)] = "after"
+    """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before"."""
     unit: str | None = None
+    """The unit of the values. A volume on a flow is the total for each entry. The default is the site's."""
     scale: Signed = 1.0
+    """A factor on every value."""
 
     def series(self, measure: Measure, context: Context) -> Series:
         forms = [form for form in ("daily", "weekly", "monthly", "steps", "file") if getattr(self, form) is not None]
@@ -134,15 +176,18 @@ class SeriesTable(Table):
         if self.file is None:
             if stray := sorted(self.model_fields_set - {forms[0], "unit", "scale"}):
                 raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
-            values = tuple(number(value * self.scale, signed=signed) * size for value in getattr(self, forms[0]))
+            scaled = [number(value * self.scale, signed=signed) for value in getattr(self, forms[0])]
+            values = tuple(_possible(value, size, "volume" if totals else measure) for value in scaled)
             return Pattern(forms[0], values, totals)  # type: ignore[arg-type]
         rows = context.read_file(self, self.timezone or context.calendar.zone, measure)
-        values_ = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
-        impossible = (np.abs(values_) > LARGEST) | ((values_ < 0) & (not signed))
+        with np.errstate(over="ignore"):
+            values_ = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
+        impossible = (np.abs(values_) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values_ < 0) & (not signed))
         if impossible.any():
             first = context.calendar.show(rows.edges[impossible.argmax()])
             count = impossible.sum()
-            context.warnings.append(f"{self.file}: {count} impossible values are read as gaps; the first is at {first}")
+            what = "1 value is" if count == 1 else f"{count} values are"
+            context.warnings.append(f"{self.file}: {what} negative or too large, and read as a gap, from {first}.")
         values_[impossible] = np.nan
         if np.isnan(values_).all():
             raise ValueError(f'{self.file} has no usable value. Check "column" and "scale".')
@@ -163,7 +208,7 @@ class SeriesTable(Table):
 
 
 def _amount(measure: Measure) -> PlainValidator:
-    return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure))
+    return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure), _NotNegative)
 
 
 def _series(measure: Measure) -> PlainValidator:
@@ -173,9 +218,11 @@ def _series(measure: Measure) -> PlainValidator:
             return SeriesTable.model_validate(value, context=context).series(measure, context)
         if isinstance(value, list):
             raise ValueError("a list needs its period. Write it like { daily = [...] }.")
-        return Constant(number(value, signed=measure in ("price", "cost")) * context.units.size(measure))
+        return Constant(
+            _possible(number(value, signed=measure in ("price", "cost")), context.units.size(measure), measure)
+        )
 
-    return PlainValidator(read)
+    return PlainValidator(read, (float if measure in ("price", "cost") else _NotNegative) | SeriesTable)
 
 
 Volume = Annotated[float, _amount("volume")]
@@ -183,6 +230,7 @@ Flow = Annotated[float, _amount("flow")]
 Length = Annotated[float, _amount("length")]
 Area = Annotated[float, _amount("area")]
 VolumeSeries = Annotated[Series, _series("volume")]
+LengthSeries = Annotated[Series, _series("length")]
 FlowSeries = Annotated[Series, _series("flow")]
 PowerSeries = Annotated[Series, _series("power")]
 EnergySeries = Annotated[Series, _series("energy")]
@@ -201,13 +249,19 @@ def extent(series: Series) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
+def _in_step(one: Pattern, other: Pattern) -> bool:
+    return (one.form, len(one.values)) == (other.form, len(other.values)) and not (one.totals or other.totals)
+
+
 def in_order(units: Units, measure: Measure, **limits: Series | float | None) -> list[Problem]:
     """The problems with limits that must ascend as given, as far as the site file alone shows."""
     given = [(key, Constant(it) if isinstance(it, float) else it) for key, it in limits.items() if it is not None]
     problems = []
     for (low_key, low), (high_key, high) in pairwise(given):
         (least, most), (tightest, widest) = extent(low), extent(high)
-        if not (isinstance(low, Constant) or isinstance(high, Constant)):
+        if isinstance(low, Pattern) and isinstance(high, Pattern) and _in_step(low, high):
+            most, tightest = max(zip(low.values, high.values, strict=True), key=lambda pair: pair[0] - pair[1])
+        elif not (isinstance(low, Constant) or isinstance(high, Constant)):
             most, tightest = least, widest
         if math.isfinite(most) and math.isfinite(tightest) and most > tightest * (1 + 1e-12):
             above = f"{low_key} ({units.show(most, measure)}) is above {high_key} ({units.show(tightest, measure)})"

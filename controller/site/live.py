@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from controller.errors import Problem
 from controller.site.calendar import Duration
-from controller.site.fields import Span, Table
+from controller.site.fields import Omission, Span, Table
 from controller.site.units import Units
 
 Mode = Literal["shadow", "advise", "auto"]
@@ -19,11 +19,13 @@ MODES: tuple[Mode, ...] = ("shadow", "advise", "auto")
 MOST_STEPS = 2000
 COVERAGE = 0.995
 
+_HIGHEST = {"port": 2**16 - 1, "namespace": 2**16 - 1, "number": 2**32 - 1}
+
 
 def _shaped(pattern: str, what: str, example: str) -> AfterValidator:
     def check(text: str) -> str:
         match = re.fullmatch(pattern, text)
-        if not match or int(match.groupdict().get("port") or 0) > 65535:
+        if not match or any(int(digits or 0) > _HIGHEST[name] for name, digits in match.groupdict().items()):
             # An address with a login in it is refused without being repeated.
             raise ValueError(
                 f'{"it" if "://" in text and "@" in text else repr(text)} is not {what}. Write it like "{example}".'
@@ -34,69 +36,121 @@ def _shaped(pattern: str, what: str, example: str) -> AfterValidator:
 
 
 _HOST = r"([\w.-]+|\[[0-9a-fA-F:]+\])"
-NodeId = Annotated[str, _shaped(r"(ns=\d+;|nsu=[^;]+;)?(i=\d+|[sgb]=.+)", "a node id", "ns=2;s=Hill.Volume")]
+_NODE = (
+    r"(ns=(?P<namespace>[0-9]{1,5});|nsu=[^;]+;)?"
+    r"(i=(?P<number>[0-9]{1,10})|s=[^\x00-\x1f]+|g=[0-9A-Fa-f-]{36}|b=[A-Za-z0-9+/]+=*)"
+)
+NodeId = Annotated[str, _shaped(_NODE, "a node id", "ns=2;s=Hill.Volume")]
 Endpoint = Annotated[str, _shaped(rf"opc\.tcp://{_HOST}(:(?P<port>\d+))?(/.*)?", "an endpoint", "opc.tcp://plc:4840")]
 Listen = Annotated[str, _shaped(rf"{_HOST}:(?P<port>\d+)", "an address and port", "127.0.0.1:8080")]
 Url = Annotated[str, _shaped(rf"https?://{_HOST}(:(?P<port>\d+))?(/.*)?", "a URL", "http://127.0.0.1:8086")]
 
 
+def _variable(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+        # It may be the secret itself, so it is not repeated.
+        raise ValueError('it is not the name of an environment variable. Write one like "PLANT_SECRET".')
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable)]
+
+
 class Control(Table):
     mode: Mode = "shadow"
+    """"shadow" writes nothing, "advise" writes what an operator approves, and "auto" writes every plan."""
     heartbeat: NodeId | None = None
+    """The node of a counter that Standpipe advances and the PLC watches. Advise and auto need it."""
     heartbeat_every: Span | None = None
+    """How often it advances. The default is 5s, or the fastest model's `every` if that is shorter."""
     watchdog: Span = Duration(60.0)
+    """How long the PLC waits for a heartbeat. The default is 60s."""
     state: str = "state"
+    """The journal's folder, relative to the site file."""
     listen: Listen = "127.0.0.1:8080"
+    """The address and port of /metrics and /healthz."""
 
 
 class OpcUa(Table):
     endpoint: Endpoint
+    """The server, such as "opc.tcp://plc:4840"."""
     security: Literal["sign_and_encrypt", "sign", "none"] = "sign_and_encrypt"
+    """How messages are protected."""
     policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    """The OPC UA security policy."""
     server_certificate: str | None = None
+    """The file of the only certificate that the server may present."""
     certificate: str | None = None
+    """The file of Standpipe's own certificate. It goes with private_key."""
     private_key: str | None = None
+    """The file of that certificate's key."""
     username: str | None = None
-    password_env: str | None = None
+    """The login. Without one, Standpipe connects anonymously."""
+    password_env: Variable | None = None
+    """The environment variable that holds the password."""
     password_file: str | None = None
+    """The file that holds the password."""
     timeout: Span = Duration(4.0)
+    """How long a read or a write may take. The default is 4s."""
 
     def problems(self, units: Units) -> list[Problem]:
-        problems = []
+        problems: list[Problem] = []
         if (self.certificate is None) != (self.private_key is None):
-            problems.append(Problem("", "certificate and private_key go together. Give both, or neither."))
+            problems.append(Omission("", "certificate and private_key go together. Give both, or neither."))
         if bool(self.username) != bool(self.password_env or self.password_file):
-            problems.append(Problem("", "a username goes with password_env or password_file. Give both, or neither."))
+            problems.append(Omission("", "a username goes with password_env or password_file. Give both, or neither."))
+        if self.password_env and self.password_file:
+            problems.append(Problem("password_file", "password_env is given too. Keep one of them."))
         return problems
 
 
 class Tag(Table):
     node: NodeId
+    """The node to read, such as "ns=2;s=Hill.Volume"."""
     unit: str | None = None
+    """The unit of the node's value. The default is the site's."""
     max_age: Span | None = None
     """Distrust a value whose source time is older. Only for servers that move that time when the value is steady."""
 
 
 class Setpoint(Table):
     node: NodeId
+    """The node to write."""
     unit: str | None = None
+    """The unit of the node's value. The default is the site's."""
     remote: NodeId | None = None
+    """The operator's switch. While it is off, the setpoint is not written."""
     enable: NodeId | None = None
+    """A flag that Standpipe sets while the PLC is to follow the setpoint."""
 
 
 class InfluxDb(Table):
     url: Url
+    """The server, such as "http://127.0.0.1:8086"."""
     org: str = ""
+    """The organisation."""
     bucket: str = Field(min_length=1)
-    token_env: str | None = None
+    """The bucket to write to."""
+    token_env: Variable | None = None
+    """The environment variable that holds the token."""
     token_file: str | None = None
+    """The file that holds the token."""
+
+    def problems(self, units: Units) -> list[Problem]:
+        if self.token_env and self.token_file:
+            return [Problem("token_file", "token_env is given too. Keep one of them.")]
+        return []
 
 
 class ModelSettings(Table):
     kind: str
+    """Which model this is."""
     step: Span
+    """The length of each step of a plan, such as "1h"."""
     horizon: Span
+    """How far ahead it plans, rounded up to whole steps."""
     every: Span | None = None
+    """How often it is solved. The default is the step."""
     deadline: Span | None = None
     """How long a solve in the loop may take."""
     coverage: float = Field(COVERAGE, ge=0.5, lt=1, strict=True)

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date, datetime
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, TypeVar
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.errors import InputError, Problem, suggest
 from controller.site.calendar import Calendar
-from controller.site.crosscheck import naming_problems, place_of, site_problems, site_warnings
-from controller.site.fields import Context, SeriesTable, Table, UnknownKey, Zone, time_zone
+from controller.site.crosscheck import (
+    RESERVED_TABLES,
+    naming_problems,
+    not_in_this_release,
+    place_of,
+    site_problems,
+    site_warnings,
+)
+from controller.site.fields import Context, Omission, SeriesTable, Table, UnknownKey, Zone, written
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.parts import Demand, Junction, Link, Source, Tariff
 from controller.site.site import Site
@@ -25,7 +35,7 @@ from controller.site.units import Measure, Units, factor
 FORMAT = 1
 T = TypeVar("T", bound=Table)
 
-_NAMED_TABLES: dict[str, type[Table]] = {
+NAMED_TABLES: dict[str, type[Table]] = {
     "sources": Source,
     "tanks": Tank,
     "junctions": Junction,
@@ -35,12 +45,20 @@ _NAMED_TABLES: dict[str, type[Table]] = {
     "tags": Tag,
     "setpoints": Setpoint,
 }
-_OTHER_TABLES = ("units", "models", "control", "opcua", "influxdb")
+_RESERVED_KINDS = ("pump_combinations", "hedging", "drought", "salinity")
+_EXAMPLES = {
+    "format": "1",
+    "timezone": '"Europe/Rome"',
+    "step": '"1h"',
+    "horizon": '"24h"',
+    "endpoint": '"opc.tcp://plc:4840"',
+    "node": '"ns=2;s=Hill.Volume"',
+}
 
 
 def _format(value: object) -> int:
     if value != FORMAT or isinstance(value, bool):
-        raise ValueError(f"this release reads format {FORMAT}, not {value!r}. Write format = 1, or upgrade Standpipe.")
+        raise ValueError(f"this release does not read format {written(value)}. Write {FORMAT}, or upgrade Standpipe.")
     return FORMAT
 
 
@@ -53,11 +71,18 @@ def _holidays(value: object) -> tuple[str | date, ...]:
             else:
                 entries.append(str(entry).upper())
                 Calendar(ZoneInfo("UTC"), (entries[-1],)).is_holiday(20000)
-        except (NotImplementedError, ValueError):
+        except (NotImplementedError, ValueError, TypeError):  # the library takes "MAY" for its own constant
             raise ValueError(
-                f'{entry!r} is no country code or date. Write it like "IT", "DE-BY" or 2026-11-03.'
+                f'{written(entry)} is no country code or date. Write it like "IT", "DE-BY" or 2026-11-03.'
             ) from None
     return tuple(entries)
+
+
+def _currency(value: str) -> str:
+    currency = unicodedata.normalize("NFKC", value).strip()
+    if not all(letter.isalpha() or unicodedata.category(letter) == "Sc" for letter in currency):
+        raise ValueError(f'{written(value)} is not a currency. Write its code, such as "EUR".')
+    return currency
 
 
 def _unit_of(measure: Measure) -> AfterValidator:
@@ -65,18 +90,30 @@ def _unit_of(measure: Measure) -> AfterValidator:
 
 
 class Heading(Table):
-    format: Annotated[Literal[1], PlainValidator(_format)]
+    format: Annotated[Literal[1], PlainValidator(_format, Literal[1])]
+    """The version of the site file's format."""
     name: str = Field(min_length=1)
+    """What reports call the site. The default is the file's name."""
     timezone: Zone
-    currency: str = ""
-    holidays: Annotated[tuple[str | date, ...], PlainValidator(_holidays)] = ()
+    """The zone of the local clock, such as "Europe/Rome"."""
+    currency: Annotated[str, AfterValidator(_currency)] = ""
+    """The code of the money that prices and costs are in, such as "EUR"."""
+    holidays: Annotated[tuple[str | date, ...], PlainValidator(_holidays, str | list[str])] = ()
+    """A country or region such as "IT" or "DE-BY", or a list of those and dates."""
 
 
 class UnitsTable(Table):
     volume: Annotated[str, _unit_of("volume")] = "m3"
+    """Such as m3, ML, Mm3, MG or acre-feet."""
     flow: Annotated[str, _unit_of("flow")] = "m3/h"
+    """Such as m3/h, L/s, ML/d, gpm, mgd or cfs."""
     length: Annotated[str, _unit_of("length")] = "m"
+    """Such as m or ft. An area is in its square."""
     pressure: Annotated[str, _unit_of("pressure")] = "m"
+    """Such as m, ft, psi or bar."""
+
+
+SINGLE_TABLES: dict[str, type[Table]] = {"units": UnitsTable, "control": Control, "opcua": OpcUa, "influxdb": InfluxDb}
 
 
 def parse_site(
@@ -85,89 +122,141 @@ def parse_site(
     kinds: Mapping[str, type[ModelSettings]],
     read_file: Callable[[SeriesTable, ZoneInfo, Measure], Trace],
 ) -> Site:
-    """Raises `InputError` with all that is wrong. A table with a problem is left out of the checks that need it."""
+    """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it."""
     report = _Report()
-    known = (*Heading.model_fields, *_NAMED_TABLES, *_OTHER_TABLES)
-    report.problems += [_unknown_key(key, known) for key in document if key not in known]
+    known = (*Heading.model_fields, *NAMED_TABLES, *SINGLE_TABLES, "models")
+    for key in (key for key in document if key not in known):
+        report.problems.append(_unknown_key(key, UnknownKey(known, key in RESERVED_TABLES)))
+        report.unread.update(get_close_matches(key, known, n=1))
     top = {"name": subject} | {key: document[key] for key in Heading.model_fields if key in document}
     heading = report.read("", Heading, top)
     chosen = report.read("units", UnitsTable, document.get("units", {}))
     units = Units(**chosen.model_dump()) if chosen else Units()
     calendar = Calendar(heading.timezone, heading.holidays) if heading else _best_calendar(document)
-    report.context = Context(units, calendar, heading.currency if heading else "", read_file)
+    context = report.context = Context(units, calendar, heading.currency if heading else "", read_file)
 
-    raw = {key: report.entries(key, document.get(key, {})) for key in (*_NAMED_TABLES, "models")}
+    raw = {key: report.entries(key, document.get(key, {})) for key in (*NAMED_TABLES, "models")}
     tables: dict[str, Any] = {
-        key: {name: report.read(place_of(key, name), shape, table) for name, table in raw[key].items()}
-        for key, shape in _NAMED_TABLES.items()
+        key: {name: it for name, table in raw[key].items() if (it := report.read(place_of(key, name), shape, table))}
+        for key, shape in NAMED_TABLES.items()
     }
-    tables["models"] = {name: report.read_model(name, table, kinds) for name, table in raw["models"].items()}
-    tables["control"] = report.read("control", Control, document.get("control", {}))
-    for key, shape in (("opcua", OpcUa), ("influxdb", InfluxDb)):
-        tables[key] = report.read(key, shape, document[key]) if key in document else None
-    report.problems += naming_problems(raw)
-    if heading is None or report.problems:
-        raise InputError(subject, report.problems)
+    tables["models"] = {name: it for name, table in raw["models"].items() if (it := report.model(name, table, kinds))}
+    tables["control"] = report.read("control", Control, document.get("control", {})) or Control()
+    for key in ("opcua", "influxdb"):
+        tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
 
-    site = Site(heading.name, calendar, heading.currency, units, warnings=(), **tables)
-    if problems := site_problems(site):
+    raw |= {key: document[key] for key in RESERVED_TABLES if isinstance(document.get(key), dict)}
+    misnamed = list(naming_problems(raw))
+    report.problems += misnamed
+    parts_lost = any(len(tables[key]) < len(raw[key]) for key in ("sources", "tanks", "junctions"))
+    if misnamed or parts_lost or not raw.keys().isdisjoint(RESERVED_TABLES):
+        report.unread.add("names")
+
+    site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
+    if problems := [*report.problems, *site_problems(site, report.unread)]:
         raise InputError(subject, problems)
-    return replace(site, warnings=(*dict.fromkeys(report.context.warnings), *site_warnings(site)))
+    return replace(site, warnings=(*dict.fromkeys(context.warnings), *site_warnings(site)))
 
 
 def _best_calendar(document: Mapping[str, Any]) -> Calendar:
-    """Lets the series files be checked in their own zone although something else in the heading is wrong."""
-    try:
-        return Calendar(time_zone(document.get("timezone")))
-    except ValueError:
-        return Calendar(ZoneInfo("UTC"))
+    """Lets the series files be checked in the zone that was meant, although the heading is wrong."""
+    nearest = get_close_matches(str(document.get("timezone", "UTC")), available_timezones(), n=1)
+    return Calendar(ZoneInfo(nearest[0] if nearest else "UTC"))
 
 
 class _Report:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
+        self.unread: set[str] = set()
+        """The top-level tables of which something could not be read."""
         self.context: Context | None = None
 
+    def _refuse(self, problem: Problem) -> None:
+        self.problems.append(problem)
+        self.unread.add(problem.place.partition(".")[0])
+
     def entries(self, key: str, value: object) -> dict[str, Any]:
-        if isinstance(value, dict):
-            return value
-        self.problems.append(Problem(key, f"this must hold named tables. Write them like [{key}.NAME]."))
-        return {}
+        if not isinstance(value, dict):
+            self._refuse(Problem(key, f"this must hold named tables. Write them like [{key}.NAME]."))
+            return {}
+        entries = dict(value)
+        for name, table in value.items() if key in ("tags", "setpoints") else ():
+            # TOML reads hill.volume = { ... } as a table within a table.
+            if isinstance(table, dict) and table and all(isinstance(inner, dict) for inner in table.values()):
+                remedy = f'Put it in quotes, like "{name}.{next(iter(table))}".'
+                self._refuse(Problem(place_of(key, name), f"the dot splits the quantity's name. {remedy}"))
+                del entries[name]
+        return entries
 
     def read(self, place: str, shape: type[T], table: object) -> T | None:
+        """The table, or as much of it as can be read."""
         try:
-            value = shape.model_validate(table, context=self.context)
+            value, whole = shape.model_validate(table, context=self.context), True
         except ValidationError as error:
-            self.problems += [_reworded(place, details) for details in error.errors()]
-            return None
+            for details in error.errors():
+                # A list whose entries are refused is also called too short.
+                if details["type"] != "too_short" or len(details["input"]) < details["ctx"]["min_length"]:
+                    self._refuse(_reworded(place, details))
+            if not isinstance(table, dict):
+                return None
+            faulty = {details["loc"][0] for details in error.errors() if details["loc"]}
+            try:
+                sound = {key: entry for key, entry in table.items() if key not in faulty}
+                value, whole = shape.model_validate(sound, context=self.context), False
+            except ValidationError:
+                return None
         for problem in value.problems(self.context.units if self.context else Units()):
-            self.problems.append(Problem(f"{place}.{problem.place}".strip("."), problem.message))
+            if whole or not isinstance(problem, Omission):
+                self.problems.append(Problem(f"{place}.{problem.place}".strip("."), problem.message))
         return value
 
-    def read_model(self, name: str, table: object, kinds: Mapping[str, type[ModelSettings]]) -> ModelSettings | None:
-        kind = str(table.get("kind", "")) if isinstance(table, dict) else ""
+    def model(self, name: str, table: object, kinds: Mapping[str, type[ModelSettings]]) -> ModelSettings | None:
+        place = place_of("models", name)
+        if not isinstance(table, dict):
+            return self.read(place, ModelSettings, table)
+        kind = str(table.get("kind", ""))
         if kind in kinds:
-            return self.read(f"models.{name}", kinds[kind], table)
-        cause = f'this release has no model of kind "{kind}"' if kind else "it is missing"
-        self.problems.append(Problem(f"models.{name}.kind", f"{cause}. {suggest(kind, kinds)}"))
+            return self.read(place, kinds[kind], table)
+        if kind in _RESERVED_KINDS:
+            message = f'"{kind}" is not in this release. Remove the model, or choose from: {", ".join(kinds)}.'
+        else:
+            cause = f'no model is of kind "{kind}"' if kind else "it is missing"
+            message = f"{cause}. {suggest(kind, kinds)}"
+        self._refuse(Problem(f"{place}.kind", message))
         return None
 
 
-def _unknown_key(place: str, known: tuple[str, ...]) -> Problem:
-    return Problem(place, f"unknown key. {suggest(place.rpartition('.')[2], known)}")
+def _unknown_key(place: str, key: UnknownKey) -> Problem:
+    if key.reserved:
+        return not_in_this_release(place)
+    return Problem(place, f"unknown key. {suggest(place.rpartition('.')[2], key.known)}")
 
 
 def _reworded(table: str, error: ErrorDetails) -> Problem:
     place = (table + "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in error["loc"])).strip(".")
-    value = error["input"]
+    value, limits = error["input"], error.get("ctx", {})
     if isinstance(value, UnknownKey):
-        return _unknown_key(place, value.known)
-    if error["type"] == "value_error":
-        return Problem(place, str(error["ctx"]["error"]))
-    if error["type"] == "missing":
-        return Problem(place, "it is missing. Add it.")
-    if error["type"] == "model_type":
-        return Problem(place, f"{value!r} is not a table. Write it like {{ key = value }}.")
-    wanted = error["msg"].replace("Input should", "it should").replace("valid tuple", "list")
-    wanted = wanted.replace(" after validation", "").replace("'", '"')
-    return Problem(place, f"{wanted}. Correct it." if isinstance(value, list | dict) else f"{wanted}, not {value!r}.")
+        return _unknown_key(place, value)
+    match error["type"]:
+        case "value_error":
+            message = str(limits["error"])
+        case "missing":
+            key = str(error["loc"][-1])
+            message = "it is missing. Add it" + (f", like {key} = {_EXAMPLES[key]}." if key in _EXAMPLES else ".")
+        case "model_type":
+            message = f"{written(value)} is not a table. Write it like {{ key = value }}."
+        case "list_type" | "tuple_type":
+            message = f"{written(value)} is not a list. Put it in square brackets."
+        case "string_type":
+            message = "it must be text. Put it in quotes."
+        case "literal_error":
+            choices = re.findall("'(.*?)'", limits["expected"])
+            message = f"{written(value)} is not one of its choices. {suggest(str(value), choices)}"
+        case "too_short" | "too_long":
+            bound, count = ("least", limits["min_length"]) if "min_length" in limits else ("most", limits["max_length"])
+            message = f"it takes at {bound} {count} value{'s' * (count > 1)}, and has {len(value)}. Correct the list."
+        case "string_too_short":
+            message = "it is empty. Fill it in."
+        case _:
+            message = f"{error['msg'].replace('Input', 'it')}, not {written(value)}. Correct it."
+    return Problem(place, message)

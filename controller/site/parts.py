@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from controller.errors import Problem, suggest
+from controller.errors import Problem
 from controller.site.calendar import Cadence, Calendar, Duration
 from controller.site.fields import (
     UNLIMITED,
@@ -18,6 +18,7 @@ from controller.site.fields import (
     Flow,
     FlowSeries,
     Instant,
+    Omission,
     Plain,
     PowerSeries,
     PriceSeries,
@@ -27,6 +28,7 @@ from controller.site.fields import (
     TimeOfDay,
     Volume,
     in_order,
+    written,
 )
 from controller.site.units import Units
 
@@ -44,7 +46,7 @@ def _month_and_day(value: object) -> tuple[int, int]:
     except ValueError:
         day = None
     if day is None:
-        raise ValueError(f'{value!r} is not a day of every year. Write the month and the day, like "04-01".')
+        raise ValueError(f'{written(value)} is not a day of every year. Write the month and the day, like "04-01".')
     return day.month, day.day
 
 
@@ -54,9 +56,10 @@ def _named(names: tuple[str, ...]) -> PlainValidator:
         for position, name in enumerate(names):
             if (len(text) >= 3 and name.startswith(text)) or (names is _MONTHS and text == str(position + 1)):
                 return position
-        raise ValueError(f"{value!r} is not known here. {suggest(text, names)}")
+        choices = ", ".join(name[:3] for name in names)
+        raise ValueError(f"{written(value)} is not a {'month' if names is _MONTHS else 'day'}. Choose from: {choices}.")
 
-    return PlainValidator(index)
+    return PlainValidator(index, str | int if names is _MONTHS else str)
 
 
 def periods(per: str, start: tuple[int, int], calendar: Calendar) -> Cadence:
@@ -71,15 +74,24 @@ class Quota(Table):
     min_volume: Volume | None = None
     """The least that must be taken in each period, as by a contract or to keep a well fresh."""
     per: Literal["day", "month", "year", "horizon"]
-    start: Annotated[tuple[int, int], PlainValidator(_month_and_day)] = (1, 1)
+    """The period: one of the local calendar, or any stretch as long as the model's "horizon"."""
+    start: Annotated[tuple[int, int], PlainValidator(_month_and_day, str)] = (1, 1)
+    """The month and day on which a licence year begins, such as "04-01". A month begins on that day."""
 
 
 class Source(Table):
+    reserved = ("salinity", "desalination")
+
     max_flow: FlowSeries = UNLIMITED
+    """The most that all its links and demands may take together."""
     min_flow: FlowSeries = ZERO
+    """The least that they must take together."""
     cost: CostSeries = ZERO
+    """Money for each unit of volume taken."""
     quota: Quota | None = None
+    """A limit on the volume taken in each period."""
     safe_yield: Flow | None = None
+    """The highest mean flow over a horizon."""
 
     def problems(self, units: Units) -> list[Problem]:
         problems = in_order(units, "flow", min_flow=self.min_flow, max_flow=self.max_flow)
@@ -87,18 +99,27 @@ class Source(Table):
             problems.append(Problem("quota", "it sets no limit. Give volume, min_volume or both."))
         elif self.quota:
             problems += in_order(units, "volume", min_volume=self.quota.min_volume, volume=self.quota.volume)
+        if self.quota and "start" in self.quota.model_fields_set and self.quota.per in ("day", "horizon"):
+            problems.append(Problem("quota.start", f"a {self.quota.per} has no starting date. Remove it."))
         return problems
 
 
 class Junction(Table):
     inflow: FlowSeries = ZERO
+    """Water that arrives here of itself."""
     max_flow: FlowSeries = UNLIMITED
+    """The most that may pass through, inflow included."""
 
 
 class Demand(Table):
+    reserved = ("revenue", "min_salinity", "max_salinity", "required")
+
     flow: FlowSeries
+    """What it draws."""
     origin: str | None = Field(None, alias="from")
+    """The source, tank or junction that it draws from. Leave it out where links lead to the demand."""
     uncertainty: Plain | None = None
+    """How far the flow may stray from its forecast in each step, as a share. The default is the forecast's band."""
 
     def problems(self, units: Units) -> list[Problem]:
         if self.uncertainty is not None and self.uncertainty > 1:
@@ -108,32 +129,48 @@ class Demand(Table):
 
 class MaxChange(Table):
     amount: Flow
+    """The largest change of flow, up or down."""
     per: Span
+    """The time in which it may change by that much, such as "15min"."""
 
 
 class Outage(Table):
     start: Instant = Field(alias="from")
+    """When the link goes out of service."""
     end: Instant = Field(alias="to")
+    """When it is back."""
 
 
 class Link(Table):
+    reserved = ("low_flow", "pipe", "two_way")
+
     origin: str = Field(alias="from")
+    """The source, tank or junction that it takes water from."""
     to: str | None = None
+    """The tank, junction or demand that it feeds. Without one, the water leaves the system."""
     min_flow: FlowSeries = ZERO
+    """The least flow at all times, outages aside."""
     max_flow: FlowSeries = UNLIMITED
+    """The greatest flow."""
     min_running_flow: Flow = 0.0
+    """The least flow while it runs. A lower mean is met by running for part of the step."""
     max_change: MaxChange | None = None
+    """How fast the flow may change."""
     cost: CostSeries = ZERO
+    """Money for each unit of volume, besides energy."""
     energy: EnergySeries = ZERO
+    """kWh for each unit of volume. It needs a tariff."""
     tariff: str | None = None
+    """The tariff that prices its energy."""
     outages: tuple[Outage, ...] = ()
+    """Times at which it carries nothing."""
 
     def problems(self, units: Units) -> list[Problem]:
         problems = in_order(units, "flow", min_flow=self.min_flow, max_flow=self.max_flow)
         steady_limit = getattr(self.max_flow, "value", None)
         problems += in_order(units, "flow", min_running_flow=self.min_running_flow, max_flow=steady_limit)
         if self.energy != ZERO and self.tariff is None:
-            problems.append(Problem("energy", "energy has no price without a tariff. Name one with tariff."))
+            problems.append(Omission("energy", "energy has no price without a tariff. Name one with tariff."))
         if self.origin == self.to:
             problems.append(Problem("to", f'the link leads from "{self.to}" to itself. Correct one end.'))
         for index, outage in enumerate(self.outages):
@@ -144,16 +181,22 @@ class Link(Table):
 
 class Band(Table):
     start: TimeOfDay = Field(alias="from")
+    """The local time of day at which it begins, such as "07:00"."""
     end: TimeOfDay = Field(alias="to")
+    """The time at which it ends. One that is not later lies on the next day."""
     price: Signed
-    days: tuple[Annotated[int, _named(_WEEKDAYS)], ...] = tuple(range(7))
-    months: tuple[Annotated[int, _named(_MONTHS)], ...] = tuple(range(12))
+    """Money for each kWh, whatever the unit of the tariff's own price."""
+    days: tuple[Annotated[int, _named(_WEEKDAYS)], ...] = Field(tuple(range(7)), min_length=1)
+    """The days on which it begins, such as ["sat", "sun"]. The default is all."""
+    months: tuple[Annotated[int, _named(_MONTHS)], ...] = Field(tuple(range(12)), min_length=1)
+    """The months in which it begins, by name or from 1 to 12. The default is all."""
 
 
 class DemandCharge(Table):
     price: Plain
     """For each kW of the billing period's peak."""
     per: Literal["day", "month", "year"] = "month"
+    """The billing period, on the local calendar."""
 
 
 def _price_alone(value: Any) -> Any:
@@ -162,6 +205,10 @@ def _price_alone(value: Any) -> Any:
 
 class Tariff(Table):
     price: PriceSeries | None = None
+    """Money for each kWh. Needed unless the bands cover every hour."""
     bands: tuple[Band, ...] = ()
-    demand_charge: Annotated[DemandCharge, BeforeValidator(_price_alone)] | None = None
+    """Prices that replace `price` at some hours. Where they overlap, the last one holds."""
+    demand_charge: Annotated[DemandCharge, BeforeValidator(_price_alone, Plain | DemandCharge)] | None = None
+    """A charge on peak power. A number alone is the price for each kW of a month's peak."""
     max_power: PowerSeries = UNLIMITED
+    """The most kW that its links may draw together."""

@@ -40,8 +40,9 @@ class Pattern:
         if self.form == "monthly":
             seconds = _month_seconds(walls, steps.calendar) if self.totals else 1.0
             return Trace(edges, values[month_of(walls)] / seconds)
-        entry = ((weekday_of(walls) * DAY + walls % DAY) // width).astype(int) % len(values)
-        return Trace(edges, values[entry] / (width if self.totals else 1.0))
+        slices, into = np.divmod(weekday_of(walls) * DAY + walls % DAY, width)
+        seconds = steps.calendar.elapsed(walls - into, walls - into + width) if self.totals else 1.0
+        return Trace(edges, values[slices.astype(int) % len(values)] / seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,11 @@ class Record:
             return self.rows.until(now)
         today, time_of_day = divmod(float(calendar.wall(np.array([now]))[0]), DAY)
         unpublished = today + 1 + (time_of_day >= self.known)
-        return self.rows.until(calendar.first_reaching(np.array([unpublished * DAY]))[0])
+        midnight = calendar.first_reaching(np.array([unpublished * DAY]))
+        if np.isnan(self.rows.at(midnight)[0]):
+            return self.rows.until(midnight[0])
+        # A row that lasts beyond its first day, such as a month's price, is published whole.
+        return self.rows.between(self.rows.edges[0], midnight[0])
 
 
 Series = Constant | Pattern | Record
@@ -127,4 +132,4 @@ def _middles(edges: Floats, calendar: Calendar) -> Floats:
 def _month_seconds(walls: Floats, calendar: Calendar) -> Floats:
     months = walls.astype("int64").astype("datetime64[s]").astype("datetime64[M]")
     first, last = ((months + n).astype("datetime64[s]").astype(float) for n in (0, 1))
-    return calendar.first_reaching(last) - calendar.first_reaching(first)
+    return calendar.elapsed(first, last)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,13 +11,26 @@ import numpy as np
 from pydantic import Field
 
 from controller.errors import Problem
-from controller.site.fields import ZERO, Area, Length, Table, Volume, VolumeSeries, extent, in_order
-from controller.site.series import Constant, Series
+from controller.site.fields import (
+    ZERO,
+    Area,
+    Length,
+    LengthSeries,
+    Omission,
+    Table,
+    Volume,
+    VolumeSeries,
+    extent,
+    in_order,
+)
+from controller.site.series import Constant, Pattern, Series
+from controller.site.trace import Trace
 from controller.site.units import Units
 
 GAUGE_ERROR = 0.05
 """How far beyond empty or overflowing a tank may read and still be believed, as a share of its capacity."""
 
+_LITRE = 0.001
 _LEVEL_KEYS = {
     "min_volume": "min_level",
     "max_volume": "max_level",
@@ -32,16 +46,27 @@ class Tank(Table):
     """Each volume may be given as a level instead. The properties give it whichever way it was written."""
 
     min_volume: VolumeSeries | None = None
+    """The bottom of the operating band. The default is empty."""
     max_volume: VolumeSeries | None = None
+    """The top of the operating band. The default is the capacity."""
     capacity: Volume | None = None
+    """The volume at which the tank overflows. The default is the highest max_volume."""
     initial_volume: Volume | None = None
+    """Where a plan or a replay starts. The default is the middle of the band."""
     final_volume: VolumeSeries | None = None
-    min_level: Length | None = None
-    max_level: Length | None = None
+    """The least volume at the end of each horizon. The default is initial_volume."""
+    min_level: LengthSeries | None = None
+    """min_volume, as a level."""
+    max_level: LengthSeries | None = None
+    """max_volume, as a level."""
     capacity_level: Length | None = None
+    """capacity, as a level."""
     initial_level: Length | None = None
-    final_level: Length | None = None
+    """initial_volume, as a level."""
+    final_level: LengthSeries | None = None
+    """final_volume, as a level."""
     area: Area | None = None
+    """The water's surface in a tank with upright walls, in the site's length unit squared."""
     level_volume: list[tuple[Length, Volume]] | None = Field(None, min_length=2)
     """Pairs of a level and the volume at that level, ascending."""
     start_volume: Volume | None = None
@@ -49,7 +74,9 @@ class Tank(Table):
     stop_volume: Volume | None = None
     """Level control stops them here. The default is 95% of the band."""
     start_level: Length | None = None
+    """start_volume, as a level."""
     stop_level: Length | None = None
+    """stop_volume, as a level."""
 
     @property
     def has_levels(self) -> bool:
@@ -65,8 +92,16 @@ class Tank(Table):
             return volume / (self.area or math.nan)
         return _along(volume, [(held, level) for level, held in self.level_volume])
 
-    def _series(self, volume: Series | None, level: float | None) -> Series | None:
-        return volume if level is None else Constant(self.volume_at(level))
+    def _series(self, volume: Series | None, level: Series | None) -> Series | None:
+        if level is None:
+            return volume
+        if isinstance(level, Constant):
+            return Constant(self.volume_at(level.value))
+        if isinstance(level, Pattern):
+            return replace(level, values=tuple(map(self.volume_at, level.values)))
+        levels, rows = np.unique(level.rows.values, return_inverse=True)
+        volumes = np.array([self.volume_at(each) for each in levels.tolist()])
+        return replace(level, rows=Trace(level.rows.edges, volumes[rows].clip(0)))
 
     def _volume(self, volume: float | None, level: float | None) -> float | None:
         return volume if level is None else self.volume_at(level)
@@ -89,8 +124,9 @@ class Tank(Table):
     @cached_property
     def initial(self) -> float:
         volume = self._volume(self.initial_volume, self.initial_level)
-        middle = (max(extent(self.bottom)[1], 0.0) + min(extent(self.top)[1], self.overflow)) / 2
-        return volume if volume is not None else min(middle, self.overflow)
+        bottom, top = extent(self.bottom)[1], extent(self.top)[0]
+        middle = ((bottom if math.isfinite(bottom) else 0.0) + (top if math.isfinite(top) else self.overflow)) / 2
+        return volume if volume is not None else middle
 
     @cached_property
     def final(self) -> Series:
@@ -104,19 +140,41 @@ class Tank(Table):
         return min(bottom + 0.5 * (top - bottom), stop) if start is None else start, stop
 
     def problems(self, units: Units) -> list[Problem]:
-        if problems := self._spelling_problems():
+        if problems := self._spelling_problems() or self._level_problems():
             return problems
-        if not 0 < self.overflow < math.inf:
-            return [Problem("", "the tank has no size. Give it a capacity, or a max_volume that is not from a file.")]
+        if not _LITRE <= self.overflow < math.inf:
+            return [Omission("", "the tank has no size. Give it a capacity, or a max_volume that is not from a file.")]
         band = max(extent(self.bottom)[0], 0.0), min(extent(self.top)[1], self.overflow)
         start, stop = self.switch_points(*band)
         final = self._series(self.final_volume, self.final_level)
         believable = self.initial <= self.overflow * (1 + GAUGE_ERROR)
-        return in_order(units, "volume", min_volume=self.bottom, max_volume=self.top, capacity=self.overflow) or [
-            *in_order(units, "volume", initial_volume=None if believable else self.initial, capacity=self.overflow),
-            *in_order(units, "volume", final_volume=final, max_volume=self.top),
-            *in_order(units, "volume", start_volume=start, stop_volume=stop, capacity=self.overflow),
+
+        def ascending(**limits: Series | float | None) -> list[Problem]:
+            return in_order(units, "volume", **{self._key_for(key): limit for key, limit in limits.items()})
+
+        if problems := ascending(min_volume=self.bottom, max_volume=self.top, capacity=self.overflow):
+            return problems
+        return [
+            *ascending(min_volume=self.bottom, capacity=self.overflow),
+            *ascending(initial_volume=None if believable else self.initial, capacity=self.overflow),
+            *ascending(final_volume=final, max_volume=self.top),
+            *ascending(start_volume=start, stop_volume=stop, capacity=self.overflow),
         ]
+
+    def _key_for(self, volume: str) -> str:
+        """The key that the site file used for this volume. Capacity and max_volume are each other's default."""
+        stand_in = {"max_volume": "capacity", "capacity": "max_volume"}.get(volume, volume)
+        keys = (volume, _LEVEL_KEYS[volume], stand_in, _LEVEL_KEYS[stand_in])
+        return next((key for key in keys if getattr(self, key) is not None), volume)
+
+    def _level_problems(self) -> list[Problem]:
+        problems = []
+        for key in _LEVEL_KEYS.values():
+            level = getattr(self, key)
+            lowest = level if level is None or isinstance(level, float) else extent(level)[0]
+            if lowest is not None and math.isfinite(lowest) and self.volume_at(lowest) < -_LITRE:
+                problems.append(Problem(key, "it is below the tank's floor. Measure it as in level_volume."))
+        return problems
 
     def _spelling_problems(self) -> list[Problem]:
         problems = []
@@ -126,7 +184,9 @@ class Tank(Table):
             if getattr(self, volume) is not None:
                 problems.append(Problem(level, f"{volume} is given too. Keep one of them."))
             elif not self.has_levels:
-                problems.append(Problem(level, "a level needs the tank's shape. Give area or level_volume."))
+                problems.append(Omission(level, "a level needs the tank's shape. Give area or level_volume."))
+        if self.area == 0:
+            problems.append(Problem("area", "it is zero. Give the area of the water's surface, or leave it out."))
         if self.area is not None and self.level_volume:
             problems.append(Problem("area", "level_volume is given too. Keep one of them."))
         if any(low[0] >= high[0] or low[1] >= high[1] for low, high in pairwise(self.level_volume or [])):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -37,6 +38,8 @@ _TRADE = {
     "taf": "(43560e3*ft**3)",
     "kwh": "kWh",
 }
+# Nobody supplies water by the millilitre: these are slips for ML, Mm3, Mgal and MW.
+_MILLI = re.compile(r"\bm([lL]|m3|gal|Wh?)\b")
 _DEFAULTS = {("m3", "volume"): 1.0, ("m3/h", "flow"): 1 / 3600, ("m", "length"): 1.0, ("m", "pressure"): 1.0}
 _HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "¢"}
 _SYMBOLS = {"€": "EUR", "£": "GBP"}
@@ -50,17 +53,18 @@ def _registry() -> Any:
 
 
 def _convert(unit: str, target: str) -> float | None:
-    text = re.sub(r"acre[-_ ]?f(?:ee|oo)?t", "af", unit.strip().replace("³", "3").replace("^3", "3"))
-    if not re.fullmatch(r"[A-Za-z]+3?(\s*/\s*[A-Za-z]+3?)?", text):
+    text = re.sub(r"(?i)ac(?:re)?[-_ ]?f(?:ee|oo)?t", "af", unit.strip().replace("³", "3").replace("^3", "3"))
+    if not re.fullmatch(r"[A-Za-z]+3?( */ *[A-Za-z]+3?)?", text) or _MILLI.search(text):
         return None
 
     def spelt_out(word: re.Match[str]) -> str:
         return _TRADE.get(word[0]) or _TRADE.get(word[0].lower()) or word[0].replace("3", "**3")
 
     try:
-        return float(_registry()(re.sub(r"\w+", spelt_out, text)).to(target).magnitude)
+        size = float(_registry()(re.sub(r"\w+", spelt_out, text)).to(target).magnitude)
     except (TypeError, AttributeError, ValueError):  # the families of pint's errors
         return None
+    return size if math.isfinite(size) else None  # pint takes "nan" and "inf" for numbers
 
 
 @cache
@@ -85,8 +89,13 @@ def factor(unit: str, measure: Measure, currency: str = "") -> float:
 def _money(money: str, currency: str) -> float:
     if money.lower() in _HUNDREDTHS:
         return 0.01
-    if money in ("", "1", "$") or not currency or _SYMBOLS.get(money, money).upper() == currency.upper():
+    theirs, ours = (_SYMBOLS.get(name, name).upper() for name in (money, currency))
+    if theirs in ("", "1", ours) or (theirs == "$" and ours not in _SYMBOLS.values()):
         return 1.0
+    if not currency:
+        if re.fullmatch("[A-Z]{3}", theirs):
+            return 1.0
+        raise ValueError(f'"{money}" is not a currency. Write a code such as EUR, and put any factor in "scale".')
     raise ValueError(f'it is in {money}, and the site in {currency}. Write the unit in {currency} and set "scale".')
 
 

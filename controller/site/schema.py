@@ -1,0 +1,72 @@
+"""The site file's JSON Schema, for editors. It checks keys and types; only the reader checks what they mean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
+
+from controller.site.calendar import Duration
+from controller.site.fields import Table
+from controller.site.live import ModelSettings
+from controller.site.parse import NAMED_TABLES, SINGLE_TABLES, Heading
+
+_TABLES = {
+    "units": "The units of plain numbers, and of all output.",
+    "sources": "Where water enters the system, by name.",
+    "tanks": "Where water is stored, by name.",
+    "junctions": "Where links meet and nothing is stored, by name.",
+    "demands": "Where water is used, by name.",
+    "links": "Pumps, valves and mains, by name.",
+    "tariffs": "What electricity costs, by name.",
+    "models": "What is planned, by name.",
+    "control": "How the daemon runs.",
+    "opcua": "The connection to the plant.",
+    "tags": 'What is read from the plant, by quantity, such as "hill.volume".',
+    "setpoints": 'What is written to the plant, by quantity, such as "booster.flow".',
+    "influxdb": "Where readings and decisions are sent.",
+}
+
+
+class _AsWritten(GenerateJsonSchema):
+    """Describes the TOML, and not the values that it is read into."""
+
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        default, inner = schema.get("default"), self.generate_inner(schema["schema"])
+        return {**inner, "default": default} if isinstance(default, str | int | float) else inner
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
+    """The schema of a site whose models are of these kinds."""
+    shapes: list[type[Table]] = [Heading, *NAMED_TABLES.values(), *SINGLE_TABLES.values(), *kinds.values()]
+    found, schema = models_json_schema([(shape, "validation") for shape in shapes], schema_generator=_AsWritten)
+    refs = {shape: ref for (shape, _), ref in found.items()}
+    definitions = schema["$defs"]
+    heading = definitions.pop(Heading.__name__)
+    definitions.pop(Duration.__name__, None)  # pydantic lists it, though a duration is written as text
+    for shape in kinds.values():
+        # Each kind declares `kind` again, which drops its description.
+        settings = definitions[refs[shape]["$ref"].rpartition("/")[2]]
+        settings["properties"]["kind"]["description"] = ModelSettings.model_fields["kind"].description
+
+    named = {key: refs[shape] for key, shape in NAMED_TABLES.items()}
+    named["models"] = {"anyOf": [refs[shape] for shape in kinds.values()]}
+    tables = {key: refs[shape] for key, shape in SINGLE_TABLES.items()}
+    tables |= {key: {"type": "object", "additionalProperties": entry} for key, entry in named.items()}
+    return {
+        "$schema": GenerateJsonSchema.schema_dialect,
+        "title": "Standpipe site file",
+        "type": "object",
+        "properties": heading["properties"] | {key: {"description": _TABLES[key], **tables[key]} for key in tables},
+        "required": [key for key in heading["required"] if key != "name"],  # the file's own name stands in
+        "additionalProperties": False,
+        "$defs": definitions,
+    }

@@ -1,0 +1,85 @@
+"""After a change to a table, `python -m tests.controller.site.test_schema` writes the schema again."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from controller.models import KINDS
+from controller.site.schema import site_schema
+from tests.needs import ROOT, shared
+from tests.sites import one_tank
+
+COMMITTED = ROOT / "config/site.schema.json"
+
+
+def generated():
+    return site_schema({name: kind.settings for name, kind in KINDS.items()})
+
+
+def committed():
+    return json.loads(COMMITTED.read_text(encoding="utf-8"))
+
+
+def faults(document):
+    as_an_editor_sees_it = json.loads(json.dumps(document, default=str))
+    return [error.message for error in Draft202012Validator(committed()).iter_errors(as_an_editor_sees_it)]
+
+
+def read(path):
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def keys():
+    schema = committed()
+    return [entry for table in (schema, *schema["$defs"].values()) for entry in table["properties"].items()]
+
+
+def test_the_committed_schema_is_current():
+    assert committed() == generated(), __doc__
+
+
+def test_it_is_a_valid_schema():
+    Draft202012Validator.check_schema(committed())
+
+
+def test_every_key_has_a_description():
+    assert [key for key, spec in keys() if not spec.get("description")] == []
+
+
+def test_the_reference_names_every_key():
+    reference = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("site-file.md", "series-files.md"))
+    spellings = ("`{}`", "`[{}]`", "`[{}.NAME]`")
+    assert [key for key, _ in keys() if not any(form.format(key) in reference for form in spellings)] == []
+
+
+def test_sound_sites_are_valid():
+    assert faults(one_tank(name=None, tariffs__grid__demand_charge=8)) == []
+    assert faults(read(Path(__file__).with_name("every_key.toml"))) == []
+
+
+@pytest.mark.parametrize("name", ["town", "inventory"])
+def test_the_published_sites_are_valid(name):
+    assert faults(read(shared(f"sites/{name}.toml"))) == []
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"curency": "EUR"},
+        {"tanks__hill__max_volme": 5},
+        {"demands__town__flow": {"dayly": [1]}},
+        {"models__pumping__lagg": 1},
+        {"links__pump__max_flow": "300"},
+        {"links__pump__max_flow": -1},
+        {"timezone": None},
+    ],
+)
+def test_a_misspelt_or_mistyped_key_is_not_valid(changes):
+    assert faults(one_tank(**changes))
+
+
+if __name__ == "__main__":
+    COMMITTED.write_text(json.dumps(generated(), indent=2) + "\n", encoding="utf-8")
