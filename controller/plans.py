@@ -70,10 +70,9 @@ class Plan:
     solve_seconds: float = 0.0
     notes: tuple[str, ...] = ()
 
-    def envelope(self, tank: str, start: float, time: float) -> tuple[float, float]:
-        """Between which volumes the plan expects a tank that began it at `start`."""
-        low, high = (np.append(start, self.series[f"{tank}.volume_{side}"]) for side in ("low", "high"))
-        return float(np.interp(time, self.edges, low)), float(np.interp(time, self.edges, high))
+    def envelope(self, tank: str, start: float) -> tuple[Floats, Floats]:
+        """At each edge, the least and the most that the plan expects in a tank that began it at `start`."""
+        return np.append(start, self.series[f"{tank}.volume_low"]), np.append(start, self.series[f"{tank}.volume_high"])
 
     def step_at(self, time: float) -> int | None:
         """None once the plan has ended."""

@@ -22,7 +22,7 @@ class Actuator:
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
         self.failed: dict[str, str] = {}
-        """Why each setpoint that was last wanted is not in force."""
+        """Why each setpoint did not take. It is left alone until it is removed from here, so that no pump flaps."""
         self.ramping = False
         self.beats = 0
         self._last_beat = -math.inf
@@ -41,25 +41,23 @@ class Actuator:
         """
         ours = [quantity for quantity, asset in state.assets.items() if asset.remote is not False]
         self.in_force = {quantity: flow for quantity, flow in self.in_force.items() if quantity in ours}
-        allowed, failed = self._allow({it: wanted[it] for it in ours if it in wanted}, state, values)
+        allowed = self._allow({it: wanted[it] for it in ours if it in wanted and it not in self.failed}, state, values)
         if self._can_beat(ours, allowed):
-            failed |= self._write_setpoints(allowed, state)
-            allowed = {quantity: value for quantity, value in allowed.items() if quantity not in failed}
+            self.failed |= self._write_setpoints(allowed, state)
+            allowed = {quantity: value for quantity, value in allowed.items() if quantity not in self.failed}
         if self._can_beat(ours, allowed):
             refused = self._switch({quantity: quantity in allowed for quantity in ours}, state)
-            failed |= refused
+            self.failed |= refused
             # An enable that did not take may be stuck on, and the heartbeat would let an old setpoint live on.
             if all(quantity in allowed for quantity in refused):
                 self.in_force = {quantity: it.value for quantity, it in allowed.items() if quantity not in refused}
-                self.failed = failed
                 self._beat(state)
                 return
         self.hand_back(state)
-        self.failed = failed
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""
-        self.in_force, self.failed, self.ramping = {}, {}, False
+        self.in_force, self.ramping = {}, False
         remote = (quantity for quantity, asset in state.assets.items() if asset.remote is not False)
         self._switch({quantity: False for quantity in remote if quantity in self._enabled or not only_ours}, state)
         if only_ours:
@@ -70,10 +68,8 @@ class Actuator:
         others = (self._site.setpoints[quantity] for quantity in ours if quantity not in allowed)
         return bool(allowed or not ours) and all(point.enable for point in others)
 
-    def _allow(
-        self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]
-    ) -> tuple[dict[str, Allowed], dict[str, str]]:
-        allowed, refused = {}, {}
+    def _allow(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> dict[str, Allowed]:
+        allowed = {}
         for quantity, flow in wanted.items():
             if quantity not in self.in_force and (present := present_flow(self._site, state, quantity)) is not None:
                 self._guard.note(quantity, present, state.time)
@@ -81,11 +77,11 @@ class Actuator:
             try:
                 allowed[quantity] = self._guard.allow(quantity, flow, state.time, values, node)
             except RefusedError as error:
-                refused[quantity] = f"the guard refused it: {error}"
+                self.failed[quantity] = f"the guard refused it: {error}"
         self.ramping = any(value.held_by == "max_change" for value in allowed.values())
-        held = {it: f"{it} is held by {value.held_by}" for it, value in allowed.items() if value.held_by}
-        self._record.alarm_each(state.time, "guard", {it: why for it, why in held.items() if "max_change" not in why})
-        return allowed, refused
+        held = {it: value.held_by for it, value in allowed.items() if value.held_by not in ("", "max_change")}
+        self._record.alarm_each(state.time, "guard", {it: f"{it} is held by {limit}" for it, limit in held.items()})
+        return allowed
 
     def _write_setpoints(self, allowed: Mapping[str, Allowed], state: State) -> dict[str, str]:
         site = self._site

@@ -14,7 +14,7 @@ from controller.loop.planner import Planner
 from controller.loop.reach import held, out_of_reach, ramps
 from controller.loop.record import Record
 from controller.loop.status import Status
-from controller.loop.steering import Command, Steering
+from controller.loop.steering import STRAY, Command, Steering
 from controller.loop.timeline import Timeline
 from controller.loop.watch import Watch
 from controller.observe.ledger import KEPT, Ledger
@@ -57,7 +57,7 @@ class Loop:
         self._planner = Planner(site, model, self._ledger, first_step, live=self._live)
         self._record = Record(journal, listener)
         self._guard = Guard(site, facts.get("changes", {}))
-        self._watch = Watch(site, plant, self._ledger, self._record)
+        self._watch = Watch(site, plant, self._ledger, self._record, facts)
         self._actuator = Actuator(site, plant, clock, self._guard, self._record)
         self._steering = Steering(site, self._ledger)
         self._desk = Desk(site, journal, facts, self._record, self._steering)
@@ -83,6 +83,7 @@ class Loop:
             if self._stopped or not self.timeline.is_due:
                 return False
             self.timeline.begin_slot()
+            self._actuator.failed.clear()
         failure = self._solve()
         with self._lock:
             self.timeline.finish_slot()
@@ -202,10 +203,14 @@ class Loop:
     def _needs_new_plan(self, state: State) -> bool:
         if self.timeline.behind:
             return False
-        if self._steering.failure or self._steering.strayed:
-            return state.time - self._last_solve > MINUTE
-        latest = self._desk.latest
-        return latest is None or latest.situation.held.keys() != held(self._site, state, self._actuator.failed).keys()
+        rested, latest = state.time - self._last_solve > MINUTE, self._desk.latest
+        if self._steering.failure or latest is None:
+            return rested
+        then, now = latest.situation.held, held(self._site, state, self._actuator.failed)
+        if then.keys() != now.keys():
+            return True
+        drift = sum(abs(now[name] - then[name]) for name in now) * self._settings.step.usual
+        return rested and (self._steering.strayed or drift > STRAY * self._site.smallest_tank)
 
     def _publish(self, state: State | None) -> None:
         site, before, in_force = self._site, self.status, self._actuator.in_force
@@ -228,5 +233,5 @@ class Loop:
         control = {"mode": status.mode, "source": status.source, "assets": list(status.setpoints)}
         if [before.mode, before.source, list(before.setpoints)] != list(control.values()):
             self._record.add(Event(status.time, "control", control))
-        self._record.remember(status=vars(status))
+        self._record.remember(status=vars(status), in_force=in_force)
         self._record.flush(status.time)

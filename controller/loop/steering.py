@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from controller.loop.level_control import INTERVAL, LevelControl
 from controller.loop.reach import present_flow
 from controller.observe.accounts import drawn
@@ -20,7 +22,7 @@ from controller.site.site import Site
 Source = Literal["plan", "rule", "level_control", "plc"]
 
 STRAY = 0.02
-"""How far a tank at the edge of its band may be from where the plan expects it, as a share of its capacity."""
+"""How far a tank may be from where the plan expects it, as a share of its capacity."""
 SHORTEST_RUN = 0.01
 """Of a step. A pump is not started, or stopped, for less."""
 
@@ -82,17 +84,26 @@ class Steering:
         return command
 
     def danger(self, proposal: Proposal, state: State, values: Mapping[str, float]) -> str:
-        """Why this plan is no longer safe to follow, if it is not."""
+        """Why this plan is no longer safe: a tank has strayed from it, and is at a limit or heading beyond one."""
+        plan = proposal.plan
+        step = plan.step_at(state.time) or 0
         for name, tank in self._site.tanks.items():
             volume, margin = state.volume(name), STRAY * tank.overflow
             if volume is None:
                 continue
-            bottom, top = values[f"{name}.min_volume"], values[f"{name}.max_volume"]
-            at_bottom, at_top = volume <= max(bottom, margin / 4), volume >= min(top, tank.overflow - margin / 4)
-            if at_bottom or at_top:
-                low, high = proposal.plan.envelope(name, proposal.situation.volumes[name], state.time)
-                if (at_bottom and volume < low - margin) or (at_top and volume > high + margin):
-                    return f"{name} holds {self._site.units.show(volume, 'volume')}, which the plan did not foresee"
+            bottom = max(values[f"{name}.min_volume"], margin / 4)
+            top = min(values[f"{name}.max_volume"], tank.overflow - margin / 4)
+            lows, highs = plan.envelope(name, proposal.situation.volumes[name])
+            under = np.interp(state.time, plan.edges, lows) - volume - margin
+            over = volume - np.interp(state.time, plan.edges, highs) - margin
+            # A pump that runs for part of a step takes its tanks off the straight line, and brings them back.
+            links = self._site.network.into[name] + self._site.network.out_of[name]
+            swing = sum(self._site.links[it].min_running_flow for it in links) * np.diff(plan.edges)[step] / 4
+            soon = slice(step + 1, step + 3)
+            falling = under > 0 and (volume <= bottom or (under > swing and lows[soon].min() - under < bottom))
+            rising = over > 0 and (volume >= top or (over > swing and highs[soon].max() + over > top))
+            if falling or rising:
+                return f"{name} holds {self._site.units.show(volume, 'volume')}, which the plan did not foresee"
         return ""
 
     def _by_plan(self, proposal: Proposal, now: float, failure: str) -> Command:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from controller.loop.record import Record
 from controller.observe.accounts import entries_between
@@ -14,10 +16,13 @@ from controller.site.site import Site
 
 
 class Watch:
-    def __init__(self, site: Site, plant: Plant, ledger: Ledger, record: Record) -> None:
+    def __init__(self, site: Site, plant: Plant, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> None:
         self._site, self._plant, self._ledger, self._record = site, plant, ledger, record
         self._nodes = nodes_to_read(site)
-        self._last: tuple[State, Mapping[str, float]] | None = None
+        # After a quick restart the accounts go on from the last process's last reading, and under its setpoints.
+        self._last = State(facts.get("read_at", -math.inf), {}, {}, {}, None)
+        self._inherited: Mapping[str, float] = facts.get("in_force", {})
+        self._values: Mapping[str, float] = {}
         self._journalled = 0.0
         self.last_volumes = {name: tank.initial for name, tank in site.tanks.items()}
         """Each tank's last trusted volume."""
@@ -33,10 +38,12 @@ class Watch:
         """Raises `PlantError`. The readings are journalled once a minute, and when `journal` asks for it."""
         site = self._site
         state = observe(site, self._plant.read(self._nodes), now)
-        if self._last and 0 < now - self._last[0].time <= site.control.watchdog.usual:
-            entries = entries_between(site, self._last[0], state, commanded, self._last[1])
+        values = values_at(now)
+        if 0 < now - self._last.time <= site.control.watchdog.usual:
+            entries = entries_between(site, self._last, state, commanded or self._inherited, self._values or values)
             self._record.extend([self._ledger.add(entry) for entry in entries])
-        self._last = state, values_at(now)
+        self._last, self._values, self._inherited = state, values, {}
+        self._record.remember(read_at=now)
         volumes = {name: volume for name in site.tanks if (volume := state.volume(name)) is not None}
         self.last_volumes = self.last_volumes | volumes
         self._record.alarm_each(now, "reading", state.faults)

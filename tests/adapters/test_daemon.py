@@ -1,0 +1,185 @@
+"""The commands as an engineer runs them: real processes, an encrypted OPC UA link, and real servers."""
+
+import json
+import signal
+import subprocess
+from datetime import UTC, datetime
+
+import psutil
+import pytest
+
+from adapters.deployment import Deployment
+from adapters.journal import SqliteJournal
+from adapters.plant import connect
+from tests.needs import free_port, program
+from tests.servers import STANDPIPE, fetch, influxdb, prometheus, running, standpipe, until
+
+SITE = """
+format = 1
+name = "Test town"
+timezone = "UTC"
+sources.works = {{}}
+tanks.hill = {{ capacity = 1100, min_volume = 200, max_volume = 1000, initial_volume = 400 }}
+demands.town = {{ from = "hill", flow = 100 }}
+links.pump = {{ from = "works", to = "hill", max_flow = {{ file = "limit.csv", known = "always" }}, cost = 1 }}
+models.pumping = {{ kind = "robust_pumping", step = "1h", horizon = "12h", every = "1s" }}
+opcua.endpoint = "opc.tcp://127.0.0.1:{opcua}"
+
+[control]
+mode = "auto"
+heartbeat = "ns=2;s=Heartbeat"
+heartbeat_every = "0.2s"
+watchdog = "3s"
+listen = "127.0.0.1:{web}"
+
+[tags]
+"hill.volume" = {{ node = "ns=2;s=Volume" }}
+"pump.flow" = {{ node = "ns=2;s=Flow" }}
+
+[setpoints]
+"pump.flow" = {{ node = "ns=2;s=Setpoint", remote = "ns=2;s=Remote", enable = "ns=2;s=Enable" }}
+"""
+# The controller believes that the pump gives 250 m3/h, and the plant's own level control runs it at 300.
+# So the flow shows who is in charge.
+PLANNED, LEVEL_CONTROL = 250, 300
+
+
+class Works:
+    def __init__(self, folder):
+        self.folder, self.site, self.listen = folder, folder / "site.toml", f"127.0.0.1:{free_port()}"
+        self.site.write_text(SITE.format(opcua=free_port(), web=self.listen.partition(":")[2]))
+        self.limit(PLANNED)
+
+    def limit(self, flow):
+        year = datetime.now(UTC).year
+        (self.folder / "limit.new").write_text(
+            "time,flow\n" + "".join(f"{year + n}-01-01,{flow}\n" for n in (-1, 0, 1))
+        )
+        (self.folder / "limit.new").replace(self.folder / "limit.csv")
+
+    def daemon(self, *options, env=None):
+        return running([*STANDPIPE, "run", self.site, *options], self.folder / "daemon.log", env)
+
+    def read(self, name):
+        return self.client.read([f"ns=2;s={name}"])[f"ns=2;s={name}"].value
+
+    def wait_for_flow(self, flow):
+        until(lambda: self.read("Flow") == pytest.approx(flow, abs=0.01), f"a flow of {flow}")
+
+    def health(self):
+        status, text = fetch(f"http://{self.listen}/healthz")
+        return status, json.loads(text)
+
+    def log(self):
+        return [json.loads(line) for line in (self.folder / "daemon.log").read_text().splitlines()]
+
+
+@pytest.fixture
+def works(tmp_path):
+    works, log = Works(tmp_path), tmp_path / "plant.log"
+    command = [*STANDPIPE, "simulate", works.site, "--set", f"links.pump.max_flow={LEVEL_CONTROL}"]
+    with running(command, log) as works.plant:
+        until(lambda: "serving" in log.read_text(), "the simulated plant")
+        with connect(Deployment.load(works.site)) as works.client:
+            works.wait_for_flow(LEVEL_CONTROL)
+            yield works
+
+
+def test_decisions_reach_the_plant_influxdb_and_prometheus_and_a_kill_ends_in_level_control(works, tmp_path):
+    with influxdb(tmp_path) as influx, prometheus(tmp_path, works.listen) as query:
+        table = f'influxdb={{url="{influx.url}", org="water", bucket="standpipe", token_env="TOKEN"}}'
+        with works.daemon("--set", table, env={"TOKEN": "hush"}) as daemon:
+            works.wait_for_flow(PLANNED)
+            assert (works.read("Setpoint"), works.read("Enable")) == (PLANNED, 1)
+
+            written = until(lambda: influx.query("SELECT * FROM setpoint WHERE quantity = 'pump.flow'"), "a point")
+            assert (written[0]["site"], written[0]["value"]) == ("Test town", PLANNED)
+            assert influx.query("SELECT * FROM plan")[0]["status"] == "optimal"
+            assert influx.query("SELECT * FROM reading WHERE quantity = 'hill.volume'")[0]["value"] == pytest.approx(
+                400, abs=5
+            )
+            assert influx.tokens == {"Token hush"}
+
+            assert until(lambda: query('standpipe_setpoint{quantity="pump.flow"}'), "a scrape") == [PLANNED]
+            assert query('standpipe_source{source="plan"}') == query('standpipe_mode{mode="auto"}') == [1]
+            metrics = fetch(f"http://{works.listen}/metrics")[1]
+            subprocess.run([program("promtool"), "check", "metrics"], input=metrics, text=True, check=True)
+            assert works.health() == (200, {"healthy": True, "mode": "auto", "source": "plan", "alarms": {}})
+
+            children = psutil.Process(daemon.pid).children()
+            daemon.kill()
+            works.wait_for_flow(LEVEL_CONTROL)
+
+    assert works.read("Enable") == 1  # nobody cleared it: the watchdog did this
+    until(lambda: not any(it.is_running() and it.status() != "zombie" for it in children), "the solver to end")
+    assert "hush" not in (tmp_path / "daemon.log").read_text()
+
+
+def test_sigterm_hands_back_and_exits_cleanly_and_a_second_daemon_is_refused(works):
+    with works.daemon() as daemon:
+        works.wait_for_flow(PLANNED)
+        second = standpipe("run", works.site)
+        daemon.send_signal(signal.SIGTERM)
+
+        assert daemon.wait(30) == 0
+    assert works.read("Enable") == 0
+    assert (second.returncode, "another daemon" in second.stderr) == (2, True)
+    events = [line["event"] for line in works.log()]
+    assert (events[0], events[-1], "plan" in events) == ("started", "stopped", True)
+
+
+def test_a_series_file_that_changes_binds_the_next_plan_and_a_broken_one_is_set_aside(works):
+    with works.daemon():
+        works.wait_for_flow(PLANNED)
+        works.limit(180)
+        works.wait_for_flow(180)
+
+        (works.folder / "limit.csv").write_text("oops")
+
+        until(lambda: "series" in works.health()[1]["alarms"], "the alarm")
+        assert works.read("Flow") == pytest.approx(180, abs=0.01)
+
+
+def test_in_advise_a_plan_is_followed_once_it_is_approved_from_the_command_line(works):
+    with works.daemon("--set", "control.mode=advise"):
+        until(lambda: any(line["event"] == "plan" for line in works.log()), "a plan")
+        plan = json.loads(standpipe("status", works.site, "--json").stdout)["latest_plan"]
+        assert works.read("Heartbeat") == 0
+        assert standpipe("approve", works.site, 10**6).returncode == 2
+
+        assert standpipe("approve", works.site, plan["number"]).returncode == 0
+        works.wait_for_flow(PLANNED)
+        assert f"following plan {plan['number']}" in standpipe("status", works.site).stdout
+
+        assert standpipe("mode", works.site, "shadow").returncode == 0
+        works.wait_for_flow(LEVEL_CONTROL)
+
+
+def test_a_hung_solver_delays_no_heartbeat_and_a_lost_plant_is_unhealthy(works):
+    with works.daemon("--set", "models.pumping.deadline=5s") as daemon:
+        works.wait_for_flow(PLANNED)
+        (solver,) = (it for it in psutil.Process(daemon.pid).children() if "spawn_main" in " ".join(it.cmdline()))
+        solver.suspend()
+
+        until(lambda: any(line.get("name") == "fallback:rule" for line in works.log()), "the fallback")
+        until(lambda: works.health()[1]["alarms"] == {}, "a new plan")
+        # The solve hung for longer than the watchdog, and the PLC never took over.
+        assert (works.folder / "plant.log").read_text().count('"level_control_or_local": ["pump"]') == 1
+
+        works.plant.kill()
+        until(lambda: works.health()[0] == 503, "ill health")
+        assert daemon.poll() is None
+
+
+def test_shadow_bad_input_and_check_write_nothing(works):
+    shadow = standpipe("run", works.site, "--cycles", 2, "--set", "control.mode=shadow")
+    bad = standpipe("run", works.site, "--set", "links.pump.to=hil")
+    good_tags = standpipe("check", works.site, "--connect", "--json")
+    misspelt = standpipe("check", works.site, "--connect", "--set", 'tags."hill.volume".node=ns=2;s=Volumes')
+
+    assert [it.returncode for it in (shadow, bad, good_tags, misspelt)] == [0, 2, 0, 2]
+    assert json.loads(good_tags.stdout)["readings"]["pump.flow"] == pytest.approx(LEVEL_CONTROL)
+    assert 'tags."hill.volume"' in misspelt.stderr
+    assert [works.read(name) for name in ("Heartbeat", "Setpoint", "Enable")] == [0, 0, 0]
+    with SqliteJournal(works.folder / "state") as journal:
+        assert len(journal.latest("cycle", 9)) == 2
