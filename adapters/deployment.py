@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
-from adapters.site_file import beside, read_document, site_from
+from adapters.site_file import Document, beside, load_document, site_from
 from controller.errors import InputError, Problem
 from controller.site.crosscheck import live_problems
 from controller.site.live import OpcUa
@@ -25,17 +24,13 @@ _WITHOUT_PARTS = ("format", "name", "timezone", "currency", "units", "control", 
 @dataclass(frozen=True, eq=False)
 class Deployment:
     path: Path
-    document: dict[str, Any]
+    document: Document
     site: Site
 
     @staticmethod
     def load(path: Path, settings: Iterable[str] = (), *, parts: bool = True) -> Deployment:
         """Without `parts` no series file is opened, so that a broken one cannot stand in the way of an order."""
-        document = read_document(path, settings)
-        tables = {key: value for key, value in document.items() if parts or key in _WITHOUT_PARTS}
-        if not parts and isinstance(control := tables.get("control"), dict):
-            tables["control"] = control | {"mode": "shadow"}
-        return Deployment(path, document, site_from(tables, path.parent, path.name))
+        return Deployment(path, *load_document(path, settings, dict if parts else _without_parts))
 
     def file(self, name: str) -> Path:
         return beside(self.path.parent, name)
@@ -93,6 +88,13 @@ def is_loopback(url: str) -> bool:
         return host == "localhost" or ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def _without_parts(document: Document) -> Document:
+    tables = {key: value for key, value in document.items() if key in _WITHOUT_PARTS}
+    if isinstance(control := tables.get("control"), dict):
+        tables["control"] = control | {"mode": "shadow"}  # the other modes would ask for setpoints
+    return tables
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,19 +20,27 @@ from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import Measure
 
+Document = dict[str, Any]
+
 
 def load_site(path: str | Path, settings: Iterable[str] = ()) -> Site:
     """Each setting reads like `models.pumping.lag=2`. Raises `InputError` with every problem that is found."""
-    path = Path(path)
+    return load_document(Path(path), settings)[1]
+
+
+def load_document(
+    path: Path, settings: Iterable[str], choose: Callable[[Document], Document] = lambda document: document
+) -> tuple[Document, Site]:
+    """The file's tables with the settings applied, and the site that the chosen ones describe."""
     document, warnings = _read(path)
     problems = _apply_all(settings, document)
     try:
-        site = site_from(document, path.parent, path.name)
+        site = site_from(choose(document), path.parent, path.name)
     except InputError as error:
         raise InputError(path.name, [*problems, *error.problems]) from None
     if problems:
         raise InputError(path.name, problems)
-    return replace(site, warnings=(*warnings, *site.warnings))
+    return document, replace(site, warnings=(*warnings, *site.warnings))
 
 
 def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site") -> Site:
@@ -62,14 +70,7 @@ def beside(folder: Path, name: str) -> Path:
     return folder / name.replace("\\", "/")
 
 
-def read_document(path: Path, settings: Iterable[str] = ()) -> dict[str, Any]:
-    document, _ = _read(path)
-    if problems := _apply_all(settings, document):
-        raise InputError(path.name, problems)
-    return document
-
-
-def _read(path: Path) -> tuple[dict[str, Any], list[str]]:
+def _read(path: Path) -> tuple[Document, list[str]]:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -116,11 +117,11 @@ def _syntax_problem(text: str, error: str) -> Problem:
     return Problem(where.rstrip(")"), f"{cause[:1].lower()}{cause[1:]}. {remedy}")
 
 
-def _apply_all(settings: Iterable[str], document: dict[str, Any]) -> list[Problem]:
+def _apply_all(settings: Iterable[str], document: Document) -> list[Problem]:
     return [problem for setting in settings if (problem := _apply(setting, document))]
 
 
-def _apply(setting: str, document: dict[str, Any]) -> Problem | None:
+def _apply(setting: str, document: Document) -> Problem | None:
     key, equals, text = setting.partition("=")
     place = f"--set {key.strip()}"
     try:
