@@ -91,7 +91,7 @@ class Forecaster:
         profile = self._profile(quantity, known, readings, grid)
         if profile:
             trace, spread = profile.predict(history, latest, now, end)
-            age = now - max(known.edges[-1], readings.edges[-1])
+            age = now - max(_last_known(known), _last_known(readings))
             note = f"its last value is {age / DAY:.0f} days old" if age > STALE else ""
         else:
             level, note = self._first_guess(quantity, history, now, latest)
@@ -129,6 +129,13 @@ class Forecaster:
 
 def slots_per_day(step: float) -> int:
     return next((slots for slots in (96, 48, 24) if DAY / slots >= step), 24)
+
+
+def _last_known(history: Trace) -> float:
+    """The end of its last value, which a gap may follow."""
+    if len(history.values) and not np.isnan(history.values[-1]):
+        return float(history.edges[-1])
+    return float(history.edges[1:][~np.isnan(history.values)].max(initial=-np.inf))
 
 
 def _last_days(history: Trace, before: float) -> Trace:

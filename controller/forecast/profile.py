@@ -67,7 +67,7 @@ class Profile:
         """The usual values over this range, uncorrected, and the slot of the day that each is for."""
         slots = len(self.slot_scale)
         first, last = (self.calendar.wall(np.array([start, end])) * slots // DAY).astype(np.int64)
-        numbers = np.arange(first, max(last, first + slots // 12) + 2)  # the clocks may go back inside the range
+        numbers = np.arange(first, last + slots // 12 + 2)  # two hours more, as the clocks may just have gone back
         days, slot = np.divmod(numbers[:-1], slots)
         span = np.arange(days[0], days[-1] + 1)
         rows = np.where(span == self.last_day, 7, _kinds(span, self.calendar))[days - days[0]]
@@ -102,7 +102,7 @@ def _days_by_slots(history: Trace, before: float, calendar: Calendar, slots: int
     days = np.arange(last - DAYS_SEARCHED + 1, last + 1)
     walls = np.arange(days[0] * slots, (last + 1) * slots + 1) * (DAY / slots)
     values = history.mean(calendar.first_reaching(walls)).reshape(-1, slots)
-    (rows,) = np.isfinite(values).any(axis=1).nonzero()
+    rows = np.flatnonzero(np.isfinite(values).any(axis=1))
     return days[rows[-DAYS_LEARNT:]], values[rows[-DAYS_LEARNT:]]
 
 

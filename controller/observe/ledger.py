@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -33,9 +34,11 @@ class Ledger:
     def add(self, entry: Entry) -> Entry | None:
         """Returns the interval as it now stands. Time that is already covered is not counted again."""
         quantity, start, end, mean = entry
+        if end <= start or not math.isfinite(mean):
+            return None
         column = self._columns.get(quantity) or self._columns.setdefault(quantity, _Column(start))
         covered = column.edges[column.count]
-        if end <= max(start, covered):
+        if end <= covered:
             return None
         if start > covered:
             column.append(start, np.nan)
@@ -52,7 +55,9 @@ class Ledger:
     def forget_after(self, time: float) -> None:
         """For a clock that turns out to have been far ahead."""
         for quantity, column in list(self._columns.items()):
-            column.count = len(self.trace(quantity).until(time).values)
+            # A gap at the end goes too, or it would count as time that is covered.
+            (known,) = np.isfinite(self.trace(quantity).until(time).values).nonzero()
+            column.count = int(known[-1]) + 1 if len(known) else 0
             if not column.count:
                 del self._columns[quantity]
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from controller.models.robust_pumping.blocks import assembled
 from controller.models.robust_pumping.counterpart import Responses
 from controller.models.robust_pumping.formulation import Formulation
 from controller.site.network import Network
@@ -64,22 +65,18 @@ def by_error(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: in
     several = np.diff(moved.indptr) > 1
     sums, single = moved[several.nonzero()[0]], moved[(~several).nonzero()[0]]
     extra, quantity = sums.shape[0], kept % limited.shape[0]
-    sizes = csr_array(
-        (
-            np.append(np.abs(single.data), np.ones(extra)),
-            (np.append(quantity[~several], quantity[several]), np.append(single.indices, count + np.arange(extra))),
-        ),
-        shape=(limited.shape[0], count + extra),
-    )
-    defined = sparse.block_array([[conserved, None], [sums, -sparse.eye_array(extra)]])
+    weights: Floats = np.append(np.abs(single.data), np.ones(extra))
+    limit: Ints = np.append(quantity[~several], quantity[several])
+    response: Ints = np.append(single.indices, count + np.arange(extra))
+    sizes = csr_array((weights, (limit, response)), shape=(limited.shape[0], count + extra))
+    defined = assembled([conserved, None], [sums, -sparse.eye_array(extra)])
     width = lp.width
 
     def of_flows(values: Floats, _: Floats) -> Floats:
         positive, negative = values.reshape(2, -1)[:, :count]
         return np.asarray(responses @ (positive - negative)).reshape(-1, width)
 
-    both = csr_array(sparse.hstack([defined, -defined])), csr_array(sparse.hstack([sizes, sizes]))
-    return Responses(both[0], error_rows, both[1], of_flows)
+    return Responses(assembled([defined, -defined]), error_rows, assembled([sizes, sizes]), of_flows)
 
 
 def _responses(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: int) -> csr_array:

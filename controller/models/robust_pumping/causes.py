@@ -23,11 +23,12 @@ def cause_of(
     at_forecast: bool,
     too_low: bool,
 ) -> str:
-    until = max(int(situation.outlook.grid.edges.searchsorted(time, "right" if limit == "supply" else "left")), 1)
+    at_start = limit in ("supply", "capacity")  # these are timed at the start of a step, and volumes at its end
+    until = max(int(situation.outlook.grid.edges.searchsorted(time, "right" if at_start else "left")), 1)
     lead = "" if at_forecast else "it holds at the forecast, but not for every demand in the band"
     if part in site.network.into and part not in site.sources:
         lacking = too_low or limit == "supply"
-        causes = [*_start(site, situation, part, limit)]
+        causes = [*_of_its_own(site, situation, series, part, limit, until)]
         causes += (_lack if lacking else _excess)(site, situation, series, part, until)
         otherwise = "more is drawn than can be brought in" if lacking else "more comes in than is drawn"
     elif limit == "local":
@@ -42,11 +43,20 @@ def cause_of(
     return "; ".join(filter(None, [lead, *causes])) or otherwise
 
 
-def _start(site: Site, situation: Situation, part: str, limit: str) -> Iterator[str]:
+def _of_its_own(
+    site: Site, situation: Situation, series: Mapping[str, Floats], node: str, limit: str, until: int
+) -> Iterator[str]:
+    values = situation.outlook.values
     if limit in ("min_volume", "max_volume"):
-        gap = situation.volumes[part] - situation.outlook.values[f"{part}.{limit}"][0]
-        if (gap < 0) if limit == "min_volume" else (gap > 0):
-            yield f"{part} starts {site.units.show(abs(gap), 'volume')} {'under' if gap < 0 else 'over'} its band"
+        sign, side = (-1, "under") if limit == "min_volume" else (1, "over")
+        gap = sign * (situation.volumes[node] - values[f"{node}.{limit}"][0])
+        # The start is to blame only until the tank is back in its band.
+        if gap > 0 and (sign * (series[f"{node}.volume"] - values[f"{node}.{limit}"]) > 0)[: until - 1].all():
+            yield f"{node} starts {site.units.show(gap, 'volume')} {side} its band"
+    elif limit == "final_volume" and values[f"{node}.final_volume"][-1] > values[f"{node}.max_volume"][-1]:
+        yield "it is above max_volume. Give the tank a final_volume within its band"
+    elif limit == "capacity" and node in site.junctions and any(values[f"{node}.inflow"] > values[f"{node}.max_flow"]):
+        yield f"the inflow of {node} is above its max_flow"
 
 
 def _lack(site: Site, situation: Situation, series: Mapping[str, Floats], node: str, until: int) -> Iterator[str]:
@@ -85,9 +95,9 @@ def _link_limit(site: Site, situation: Situation, series: Mapping[str, Floats], 
     for outage in link.outages:
         if outage.start < edges[len(flow)] and outage.end > edges[0]:
             yield f"{name} is out from {site.calendar.show(outage.start)} to {site.calendar.show(outage.end)}"
-    flat_out = (flow >= _NEARLY * most) & (most > 0)
-    if flat_out.any():
-        yield f"{name} runs flat out at {site.units.show(most[flat_out][-1], 'flow')}"
+    # A link that had room to spare when it last could run is not what holds the water back.
+    if most.any() and flow[most > 0][-1] >= _NEARLY * most[most > 0][-1]:
+        yield f"{name} runs flat out at {site.units.show(most[most > 0][-1], 'flow')}"
     elif not most.all() and not link.outages:
         yield f"{name} has a max_flow of zero"
     elif link.max_change:

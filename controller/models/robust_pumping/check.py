@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.errors import SolveError
 from controller.models.robust_pumping.causes import cause_of
-from controller.models.robust_pumping.rule import Decision
+from controller.models.robust_pumping.rule import AffineRule, Decision
 from controller.models.robust_pumping.simulation import Outcome, Simulation
 from controller.plans import Breach, Situation
 from controller.site.site import Site
@@ -37,12 +37,15 @@ def check(
 ) -> tuple[dict[str, Floats], dict[str, float], tuple[Breach, ...]]:
     """The plan's series, figures and breaches. Raises `SolveError` if it is not what the solver claims."""
     rule, grid = decision.rule, situation.outlook.grid
-    if not all(np.isfinite(numbers).all() for numbers in (rule.flows, rule.responses, *decision.unmet.values())):
+    claims = (rule.flows, rule.responses, *decision.unmet.values(), *decision.spilt.values())
+    if not all(np.isfinite(numbers).all() for numbers in claims):
         raise SolveError("the plan holds a number that is not finite")
+    _require_the_forecast(site, situation, rule)
     simulation = Simulation(site, situation, decision)
     volumes = {name: simulation.volume(name) for name in site.tanks}
     rounding = ROUNDING * site.smallest_tank
-    _require_a_real_operation(site, simulation, decision, volumes, lag, 10 * rounding)
+    _require_a_real_operation(site, situation, simulation, decision, volumes, 10 * rounding)
+    _require_no_foresight(site, rule, min(lag, grid.steps))
 
     series = {f"{name}.flow": flows[:, 0] for name, flows in simulation.flows.items()}
     for name, volume in volumes.items():
@@ -66,19 +69,38 @@ def check(
 
 
 def _require_a_real_operation(
-    site: Site, simulation: Simulation, decision: Decision, volumes: dict[str, Outcome], lag: int, rounding: float
+    site: Site,
+    situation: Situation,
+    simulation: Simulation,
+    decision: Decision,
+    volumes: dict[str, Outcome],
+    rounding: float,
 ) -> None:
-    rule = decision.rule
     for name, volume in volumes.items():
-        if not np.abs(volume.forecast - decision.volumes[name]).max() <= rounding or volume.forecast.min() < -rounding:
+        if not np.abs(volume.forecast - decision.volumes[name]).max() <= rounding:
             raise SolveError(f"the plan failed its check: the water in {name} does not add up")
+        fullest = max(site.tanks[name].overflow, situation.volumes[name])
+        if volume.forecast.min() < -rounding or volume.forecast.max() > fullest + rounding:
+            raise SolveError(f"the plan failed its check: {name} would hold less than nothing, or more than it can")
     for node in site.network.balancing:
         if np.abs(simulation.surplus(node) * simulation.seconds[:, None]).max() > rounding:
             raise SolveError(f"the plan failed its check: the water at {node} does not add up")
-    for index, link in enumerate(rule.links):
-        unseen = ~np.tri(len(simulation.seconds), k=0 if link in site.network.balancing.values() else -lag, dtype=bool)
-        if (rule.responses[index] * unseen[:, None, :]).any():
+
+
+def _require_no_foresight(site: Site, rule: AffineRule, lag: int) -> None:
+    for link, responses in zip(rule.links, rule.responses, strict=True):
+        unseen = ~np.tri(len(responses), k=0 if link in site.network.balancing.values() else -lag, dtype=bool)
+        if (responses * unseen[:, None, :]).any():
             raise SolveError(f"the plan failed its check: {link} responds to a demand before it can be seen")
+
+
+def _require_the_forecast(site: Site, situation: Situation, rule: AffineRule) -> None:
+    """The rule measures each error against these, so with any others it is not the rule that is simulated here."""
+    outlook = situation.outlook
+    for node, draws, spreads in zip(rule.nodes, rule.draws, rule.spreads, strict=True):
+        errors = np.abs(draws - outlook.draw(site, node)) + np.abs(spreads - outlook.draw_spread(site, node))
+        if not (errors <= ROUNDING * spreads).all():
+            raise SolveError(f"the plan failed its check: its rule expects another demand at {node}")
 
 
 def _tank_limits(site: Site, situation: Situation, decision: Decision, volumes: dict[str, Outcome]) -> Iterator[_Limit]:
@@ -88,9 +110,9 @@ def _tank_limits(site: Site, situation: Situation, decision: Decision, volumes: 
         yield _Limit(name, "max_volume", "volume", volume, edges[1:], high=values[f"{name}.max_volume"])
         last = Outcome(volume.terms[-1:])
         yield _Limit(name, "final_volume", "volume", last, edges[-1:], low=values[f"{name}.final_volume"][-1])
-    for node, unmet in decision.unmet.items():
-        if unmet.any():
-            for name, lost in (("supply", unmet.clip(0)), ("capacity", -unmet.clip(None, 0))):
+    for name, losses in (("supply", decision.unmet), ("capacity", decision.spilt)):
+        for node, lost in losses.items():
+            if lost.any():
                 first = edges[[(lost > lost.max() / 100).argmax()]]
                 yield _Limit(node, name, "volume", Outcome(lost.sum()[None, None]), first, high=0.0)
 
@@ -116,8 +138,9 @@ def _flow_limits(site: Site, situation: Situation, simulation: Simulation) -> It
             yield _Limit(name, "max_flow", "flow", draft, starts, high=value(name, "max_flow"), physical=True)
             yield _Limit(name, "min_flow", "flow", draft, starts, low=value(name, "min_flow"))
     for name in site.junctions:
-        room = np.maximum(value(name, "max_flow") - value(name, "inflow"), 0.0)
-        yield _Limit(name, "max_flow", "flow", Outcome(simulation.inflow(name)), starts, high=room, physical=True)
+        if np.isfinite(most_through := value(name, "max_flow")).any():
+            through = Outcome(simulation.throughput(name))
+            yield _Limit(name, "max_flow", "flow", through, starts, high=most_through, physical=True)
     for name in site.tariffs:
         if np.isfinite(value(name, "max_power")).any():
             yield _Limit(
@@ -140,5 +163,6 @@ def _excesses(limit: _Limit, rounding: Floats | float) -> Iterator[tuple[float, 
     for first, last in np.diff(broken, prepend=False, append=False).nonzero()[0].reshape(-1, 2):
         at_forecast = bool((excess > rounding)[first:last].any())
         amounts = excess if at_forecast else excess + limit.outcome.swing
-        worst = first + int(amounts[first:last].argmax())
+        # Of steps that are as bad, the first is named, and not the one that rounding favours.
+        worst = first + int((amounts[first:last] >= amounts[first:last].max() * (1 - ROUNDING)).argmax())
         yield float(limit.times[worst]), float(amounts[worst]), at_forecast, bool(under[worst] > over[worst])

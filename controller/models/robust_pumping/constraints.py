@@ -56,7 +56,7 @@ def declare_flows_and_storage(lp: Formulation, problem: Problem) -> None:
     for name in site.links:
         lp.flow[name] = lp.columns(lp.steps)
     for name in site.sources:
-        if name in site.network.drawn_at.values():
+        if name in site.network.drawn_at.values() or not site.network.out_of[name]:
             lp.flow[name] = lp.columns(lp.steps)
     for name, tank in site.tanks.items():
         lp.volume[name] = lp.columns(lp.steps, high=max(tank.overflow, problem.situation.volumes[name]) / problem.unit)
@@ -124,9 +124,8 @@ def limit_sources_and_junctions(lp: Formulation, problem: Problem) -> None:
             lp.at_least(draft, problem.per_step(least if least.any() else -np.inf), Rank.MIN_FLOW)
     for name in site.junctions:
         if np.isfinite(most := problem.value(name, "max_flow")).any():
-            room = (most - problem.value(name, "inflow")).clip(0)
-            fed = lp.quantity([(lp.flow[link], 1.0) for link in site.network.into[name]])
-            lp.at_most(fed, problem.per_step(room), Rank.CAPACITY)
+            fed = lp.quantity([*((lp.flow[link], 1.0) for link in site.network.into[name]), (lp.spill[name], -1.0)])
+            lp.at_most(fed, problem.per_step(most - problem.value(name, "inflow")), Rank.CAPACITY)
 
 
 def keep_within_allowances(lp: Formulation, problem: Problem) -> None:

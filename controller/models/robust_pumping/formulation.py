@@ -83,7 +83,7 @@ class Formulation:
     low: list[Floats] = field(default_factory=list)
     high: list[Floats] = field(default_factory=list)
     flow: dict[str, Ints] = field(default_factory=dict)
-    """By link. A source that demands draw on directly has an entry too."""
+    """By link. A source has an entry too if demands draw on it directly, or no link does."""
     volume: dict[str, Ints] = field(default_factory=dict)
     shortfall: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
     """By node: its columns, which are held at zero unless limits give way, and the most that each could be."""

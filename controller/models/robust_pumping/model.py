@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,7 +21,7 @@ from controller.models.robust_pumping.settings import Settings
 from controller.models.robust_pumping.solve import Limits, give_way_at_forecast, give_way_in_band, solve_robustly
 from controller.plans import Plan, Situation
 from controller.site.site import Site
-from controller.site.trace import Floats
+from controller.site.trace import Floats, Ints
 
 GAP = 1e-3
 """With no `memory` set, a plan is optimal if the full rule is proven to save no more than this share of its cost."""
@@ -69,6 +70,8 @@ class RobustPumping:
         return dict(zip(rule.links, rule.flows, strict=True))
 
     def _decide(self, problem: Problem, lp: Formulation) -> tuple[Decision, bool]:
+        if not lp.sides:  # a site of sources alone, and none of them limited
+            return _decision(problem, lp, np.zeros(lp.width), np.zeros((len(lp.widths), lp.width)), relaxed=False), True
         memories, found = self._memories(lp), []
         for memory in memories:
             prepared = self._prepared(lp, memory)
@@ -108,13 +111,13 @@ class RobustPumping:
         shape = (lp.width, *lp.spread, *entries, *sides)
         if memory in self._kept and self._kept[memory].shape == shape:
             return self._kept[memory]
-        network, lag = self._site.network, self._settings.lag
+        network, lag = self._site.network, min(self._settings.lag, lp.steps)
         prompt = {*network.balancing.values(), *self._site.sources}
         if memory == "pooled":
             responses = pooled(lp, prompt, lag)
         else:
             reaches = {node: reach_of(node, network, everything=memory == "full") for node in lp.spread}
-            responses = by_error(lp, reaches, lag, lp.steps if memory == "full" else memory)
+            responses = by_error(lp, reaches, lag, lp.steps if memory == "full" else min(memory, lp.steps))
         counterpart = Counterpart.of(lp, responses)
         paths = Paths(lp, counterpart, prompt, lag) if memory == "pooled" and len(lp.objectives) == 1 else None
         self._kept[memory] = _Prepared(shape, counterpart, Program(counterpart.matrix), paths)
@@ -135,5 +138,9 @@ def _decision(problem: Problem, lp: Formulation, solution: Floats, responses: Fl
         np.array([lp.spread[node] * to_flow for node in nodes]).reshape(-1, lp.steps),
         (responses[:, columns] * to_flow).reshape(len(nodes), lp.steps, len(links), lp.steps).transpose(2, 3, 0, 1),
     )
-    unmet = {node: (solution[own] - solution[lp.spill[node]]) * problem.unit for node, (own, _) in lp.shortfall.items()}
-    return Decision(rule, unmet, {name: solution[own] * problem.unit for name, own in lp.volume.items()}, relaxed)
+
+    def in_m3(parts: Mapping[str, Ints]) -> dict[str, Floats]:
+        return {name: solution[own] * problem.unit for name, own in parts.items()}
+
+    unmet = in_m3({node: own for node, (own, _) in lp.shortfall.items()})
+    return Decision(rule, unmet, in_m3(lp.spill), in_m3(lp.volume), relaxed)

@@ -58,7 +58,7 @@ class Paths:
         for attempt in range(ROUNDS + 1):
             duals = program.duals()
             self._graph.data[:] = (self._tolls @ np.abs(duals[counterpart.equalities :]))[self._columns] + 1e-14
-            lengths, onward = dijkstra(self._graph, indices=self._outside, return_predecessors=True)
+            (lengths,), (onward,) = dijkstra(self._graph, indices=[self._outside], return_predecessors=True)
             savings = (duals[self._error_rows] - lengths[self._errors]) * widths
             value = cost @ solution[: lp.width] - lp.paid_already
             least = max(least, value - savings.sum())
@@ -66,10 +66,12 @@ class Paths:
             if proven or attempt == ROUNDS:
                 break
             (chosen,) = (savings > 1e-6 * savings.max()).nonzero()
-            found = self._trace(chosen, onward, lp.width)
-            errors, paths = np.append(errors, chosen), csr_array(sparse.vstack([paths, found]))
+            found = self._trace(chosen, onward.astype(np.int64), lp.width)
             own_rows = sparse.eye_array(counterpart.equalities, format="csc")[:, self._error_rows[chosen]]
-            solution = program.with_columns(csc_array(sparse.vstack([own_rows, abs(self._robust @ found.T)])))
+            improved = program.with_columns(csc_array(sparse.vstack([own_rows, abs(self._robust @ found.T)])))
+            if improved is None:
+                break
+            solution, errors, paths = improved, np.append(errors, chosen), csr_array(sparse.vstack([paths, found]))
         amounts = solution[counterpart.matrix.shape[1] :]
         responses = counterpart.respond(solution, widths - np.bincount(errors, amounts, len(widths)))
         np.add.at(

@@ -6,7 +6,7 @@ plan depends on its situation alone.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -17,9 +17,10 @@ from controller.errors import SolveError
 from controller.site.trace import Floats
 
 _COST_SCALE = 1e3  # lifts the tie-breaking costs clear of the solver's tolerance
-_TIE = 1e-9
+_PRICED = 1e-6  # a dual value under this is rounding
 _SMALL = 2500  # rows, under which presolve and careful pricing cost more than they save
-_DANTZIG, _DUAL, _PRIMAL = 0, 1, 4
+_CAREFUL, _DANTZIG = -1, 0
+_DUAL, _PRIMAL = 1, 4
 _Status = highspy.HighsModelStatus
 
 
@@ -37,9 +38,7 @@ class Program:
         self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
-        self._presolve = "off" if self._height < _SMALL else "on"
-        if self._height < _SMALL:
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DANTZIG)
+        highs.setOptionValue("ipm_iteration_limit", 300)
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(self._width)
@@ -52,58 +51,100 @@ class Program:
         """Minimises each objective among the optima of those before it. None if the bounds cannot all hold."""
         if any(np.isnan(numbers).any() for numbers in (*vars(bounds).values(), *objectives)):
             raise SolveError("a NaN reached the model")
-        highs = self._highs
         self._start_afresh()
-        columns, rows = np.arange(self._width, dtype=np.int32), np.arange(self._height, dtype=np.int32)
-        highs.changeColsBounds(self._width, columns, bounds.column_low, bounds.column_high)
-        highs.changeRowsBounds(self._height, rows, bounds.row_low, bounds.row_high)
-        solution, cost = None, np.zeros(self._width)
-        for objective in objectives:
-            if solution is not None:
-                (used,), least = cost.nonzero(), float(cost @ solution)
-                highs.addRow(-np.inf, least + _TIE * (abs(least) + 1), len(used), columns[used], cost[used])
-            cost = np.append(objective, np.zeros(self._width - len(objective)))
-            highs.changeColsCost(self._width, columns, cost * _COST_SCALE)
-            if not self._run(_DUAL if solution is None else _PRIMAL):
+        first, *later = objectives
+        status = self._solve(bounds, first, _DUAL)
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return None
+        if status != _Status.kOptimal:
+            raise SolveError(f"the solver stopped with: {self._highs.modelStatusToString(status)}")
+        solution = self._solution()
+        for objective in later:
+            bounds = self._optima_within(bounds)
+            if self._solve(bounds, objective, _PRIMAL) != _Status.kOptimal:
                 break  # if rounding closed the sliver of optima that an earlier objective left, its optimum stands
-            solution = np.array(highs.getSolution().col_value)
+            solution = self._solution()
         return solution
 
     def duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual) / _COST_SCALE
+        return np.divide(self._highs.getSolution().row_dual, _COST_SCALE, dtype=np.float64)
 
-    def with_columns(self, columns: csc_array) -> Floats:
-        """The last optimum, improved by these free, non-negative columns. They last until the next `minimise`."""
+    def with_columns(self, columns: csc_array) -> Floats | None:
+        """The last optimum, improved by these free, non-negative columns. They last until the next `minimise`.
+
+        None if rounding has lost that optimum.
+        """
         count = columns.shape[1]
         zeros, starts, rows = np.zeros(count), columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
         self._highs.addCols(count, zeros, zeros, zeros + np.inf, columns.nnz, starts, rows, columns.data)
-        if not self._run(_PRIMAL):
-            raise SolveError("the solver lost a solution that it had found")
+        return self._solution() if self._run(_PRIMAL) == _Status.kOptimal else None
+
+    def _solve(self, bounds: Bounds, objective: Floats, method: int) -> highspy.HighsModelStatus:
+        highs = self._highs
+        columns, rows = np.arange(self._width, dtype=np.int32), np.arange(self._height, dtype=np.int32)
+        cost = np.append(objective, np.zeros(self._width - len(objective)))
+        highs.changeColsCost(self._width, columns, cost * _COST_SCALE)
+        highs.changeColsBounds(self._width, columns, bounds.column_low, bounds.column_high)
+        highs.changeRowsBounds(self._height, rows, bounds.row_low, bounds.row_high)  # type: ignore[attr-defined]
+        return self._run(method)
+
+    def _optima_within(self, bounds: Bounds) -> Bounds:
+        """The optima of the last solve are the points at which every bound that has a price is met.
+
+        A row that capped the last objective would say the same, but the simplex method stalls on it for seconds.
+        """
+        solution = self._highs.getSolution()
+        return Bounds(
+            *_held(bounds.column_low, bounds.column_high, np.array(solution.col_dual)),
+            *_held(bounds.row_low, bounds.row_high, np.array(solution.row_dual)),
+        )
+
+    def _solution(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
 
     def _start_afresh(self) -> None:
         highs = self._highs
-        rows = np.arange(self._height, highs.getNumRow(), dtype=np.int32)
-        columns = np.arange(self._width, highs.getNumCol(), dtype=np.int32)
-        if len(rows) or len(columns):
-            highs.deleteRows(len(rows), rows)
-            highs.deleteCols(len(columns), columns)
+        added = np.arange(self._width, highs.getNumCol(), dtype=np.int32)
+        if len(added):
+            highs.deleteCols(len(added), added)
         highs.clearSolver()
 
-    def _run(self, method: int) -> bool:
-        """The primal method suits a start from a feasible point."""
+    def _run(self, method: int) -> highspy.HighsModelStatus:
+        """The primal method suits a start from a feasible point. Where a method loses its way, another starts anew."""
         highs = self._highs
-        highs.setOptionValue("simplex_strategy", method)
-        highs.setOptionValue("presolve", self._presolve)
-        highs.run()
-        if highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
-            highs.clearSolver()
-            highs.setOptionValue("presolve", "on")
-            highs.setOptionValue("simplex_strategy", _DUAL)
+        for attempt in self._attempts(method):
+            for option, value in attempt.items():
+                highs.setOptionValue(option, value)
             highs.run()
-        status = highs.getModelStatus()
+            status = highs.getModelStatus()
+            if status in (_Status.kOptimal, _Status.kInfeasible):
+                break
+            highs.clearSolver()
         if status == _Status.kUnbounded:
             raise SolveError("the cost can fall without end. Give a max_flow to each link that earns money")
-        if status not in (_Status.kOptimal, _Status.kInfeasible, _Status.kUnboundedOrInfeasible):
-            raise SolveError(f"the solver stopped with: {highs.modelStatusToString(status)}")
-        return bool(status == _Status.kOptimal)
+        return status
+
+    def _attempts(self, method: int) -> Iterator[dict[str, int | str]]:
+        """Each has a limit on its iterations, since the simplex method can stall, and even cycle for ever."""
+
+        def simplex(strategy: int, pricing: int, presolve: str, iterations: int) -> dict[str, int | str]:
+            return {
+                "solver": "simplex",
+                "simplex_strategy": strategy,
+                "simplex_dual_edge_weight_strategy": pricing,
+                "presolve": presolve,
+                "simplex_iteration_limit": 1000 + iterations,
+            }
+
+        patience = 5 * (self._height + self._width)
+        if self._height < _SMALL:
+            yield simplex(method, _DANTZIG, "off", self._height)
+        elif method == _PRIMAL:
+            yield simplex(method, _CAREFUL, "on", patience)
+        yield simplex(_DUAL, _CAREFUL, "on", patience)
+        yield {"solver": "ipm", "presolve": "off"}
+
+
+def _held(low: Floats, high: Floats, duals: Floats) -> tuple[Floats, Floats]:
+    at_low, at_high = (duals > _PRICED) & np.isfinite(low), (duals < -_PRICED) & np.isfinite(high)
+    return np.where(at_high, high, low), np.where(at_low, low, high)

@@ -41,6 +41,7 @@ class Decision:
 
     rule: AffineRule
     unmet: dict[str, Floats]
-    """By node and step, the m3 of demand that go without; negative for water that spills."""
+    """By node and step, the m3 of demand that go without."""
+    spilt: dict[str, Floats]
     volumes: dict[str, Floats]
     relaxed: bool

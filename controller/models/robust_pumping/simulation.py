@@ -46,11 +46,17 @@ class Simulation:
     def inflow(self, node: str) -> Floats:
         return sum((self.flows[link] for link in self._site.network.into[node]), self._nothing)
 
+    def throughput(self, junction: str) -> Floats:
+        through = self.inflow(junction).copy()
+        through[:, 0] += self.value(junction, "inflow") - self._decision.spilt[junction] / self.seconds
+        return through
+
     def surplus(self, node: str) -> Floats:
         """What flows into a node and is neither passed on nor drawn there."""
         outlook, nodes, steps = self._situation.outlook, self._decision.rule.nodes, len(self.seconds)
         net = self.inflow(node) - sum((self.flows[link] for link in self._site.network.out_of[node]), self._nothing)
-        net[:, 0] += self._decision.unmet.get(node, 0.0) / self.seconds - outlook.draw(self._site, node)
+        given_up = self._decision.unmet.get(node, 0.0) - self._decision.spilt.get(node, 0.0)
+        net[:, 0] += given_up / self.seconds - outlook.draw(self._site, node)
         spread = outlook.draw_spread(self._site, node)
         if spread.any():
             net[np.arange(steps), 1 + nodes.index(node) * steps + np.arange(steps)] -= spread

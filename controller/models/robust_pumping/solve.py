@@ -9,12 +9,15 @@ from scipy import sparse
 from scipy.sparse import csc_array
 
 from controller.errors import SolveError
+from controller.models.robust_pumping.blocks import assembled
 from controller.models.robust_pumping.counterpart import Counterpart
 from controller.models.robust_pumping.formulation import Formulation, Rank
 from controller.models.robust_pumping.program import Bounds, Program
 from controller.site.trace import Floats
 
 _ROUNDING = 1e-8
+_LEEWAYS = (0.0, 2e-6)
+"""Limits that were met only within the solver's tolerance can look impossible to the next solve, unless eased."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ def give_way_at_forecast(lp: Formulation, counterpart: Counterpart) -> Limits:
         for rank in sorted({Rank.SUPPLY, *ranks[soft]})
     ]
     slack = -sparse.eye_array(len(ranks), format="csc")[:, soft]
-    matrix = sparse.block_array([[lp.balances.matrix(lp.width), None], [counterpart.nominal, slack]])
+    matrix = assembled([lp.balances.matrix(lp.width), None], [counterpart.nominal, slack])
     targets = np.concatenate([[], *lp.targets])
     bounds = Bounds(
         np.append(limits.low, np.zeros(len(soft))),
@@ -78,23 +81,31 @@ def give_way_in_band(lp: Formulation, counterpart: Counterpart, limits: Limits) 
     excursions = -sparse.eye_array(height, format="csc")[:, counterpart.equalities + soft]
     at_forecast = sparse.hstack([counterpart.nominal[soft], csc_array((count, width - lp.width))])
     largest = -sparse.eye_array(sides, format="csr")[side[soft]]
-    matrix = sparse.block_array(
-        [[counterpart.matrix, excursions, None], [at_forecast, None, None], [None, sparse.eye_array(count), largest]]
-    )
-    strict = _bounds(lp, counterpart, limits)
-    bounds = Bounds(
-        np.append(strict.column_low, np.zeros(count + sides)),
-        np.append(strict.column_high, np.full(count + sides, np.inf)),
-        np.append(strict.row_low, np.full(2 * count, -np.inf)),
-        np.concatenate([strict.row_high, limits.bounds[soft], np.zeros(count)]),
+    matrix = assembled(
+        [counterpart.matrix, excursions, None], [at_forecast, None, None], [None, sparse.eye_array(count), largest]
     )
     # The largest excursion counts as well as their sum, so that one deep dip is not traded for many shallow ones.
     weights = np.array([2.0 ** (Rank.BAND - each.rank) for each in lp.sides])
     exposure = np.concatenate([np.zeros(width), weights[side[soft]], weights * np.bincount(side, minlength=sides)])
-    solution = Program(csc_array(matrix)).minimise(bounds, [exposure, *(lp.vector(terms) for terms in lp.objectives)])
-    if solution is None:
-        raise SolveError("no rule keeps even the physical limits")
-    return solution
+    program, objectives = Program(csc_array(matrix)), [exposure, *(lp.vector(terms) for terms in lp.objectives)]
+    for leeway in _LEEWAYS:
+        eased = _eased(lp, counterpart, limits, leeway)
+        strict = _bounds(lp, counterpart, eased)
+        bounds = Bounds(
+            np.append(strict.column_low, np.zeros(count + sides)),
+            np.append(strict.column_high, np.full(count + sides, np.inf)),
+            np.append(strict.row_low, np.full(2 * count, -np.inf)),
+            np.concatenate([strict.row_high, eased.bounds[soft], np.zeros(count)]),
+        )
+        if (solution := program.minimise(bounds, objectives)) is not None:
+            return solution
+    raise SolveError("no rule keeps even the physical limits")
+
+
+def _eased(lp: Formulation, counterpart: Counterpart, limits: Limits, leeway: float) -> Limits:
+    """The limits as they would have to be for every flow and volume to be off by the leeway."""
+    room = lp.vector([(columns, leeway) for columns in lp.volume.values()])
+    return Limits(limits.low - room, limits.high + room, limits.bounds + leeway * abs(counterpart.nominal).sum(1))
 
 
 def _bounds(lp: Formulation, counterpart: Counterpart, limits: Limits) -> Bounds:
