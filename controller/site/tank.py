@@ -130,8 +130,8 @@ class Tank(Table):
 
     @cached_property
     def final(self) -> Series:
-        """The least volume at the end of a horizon."""
-        return self._series(self.final_volume, self.final_level) or Constant(self.initial)
+        """The least volume at the end of a horizon. A tank that starts over its band need not end there."""
+        return self._series(self.final_volume, self.final_level) or Constant(min(self.initial, extent(self.top)[1]))
 
     def switch_points(self, bottom: float, top: float) -> tuple[float, float]:
         """The volumes at which level control starts and stops the pumps, in this band."""

@@ -20,7 +20,7 @@ _COST_SCALE = 1e3  # lifts the tie-breaking costs clear of the solver's toleranc
 _PRICED = 1e-6  # a dual value under this is rounding
 _SMALL = 2500  # rows, under which presolve and careful pricing cost more than they save
 _CAREFUL, _DANTZIG = -1, 0
-_DUAL, _PRIMAL = 1, 4
+_DUAL, _PRIMAL, _INTERIOR = 1, 4, -1
 _Status = highspy.HighsModelStatus
 
 
@@ -53,7 +53,8 @@ class Program:
             raise SolveError("a NaN reached the model")
         self._start_afresh()
         first, *later = objectives
-        status = self._solve(bounds, first, _DUAL)
+        # An objective that leaves ties for later ones to break is flat, and the simplex method wanders on it.
+        status = self._solve(bounds, first, _INTERIOR if later and self._height >= _SMALL else _DUAL)
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return None
         if status != _Status.kOptimal:
@@ -139,6 +140,8 @@ class Program:
         patience = 5 * (self._height + self._width)
         if self._height < _SMALL:
             yield simplex(method, _DANTZIG, "off", self._height)
+        elif method == _INTERIOR:
+            yield {"solver": "ipm", "presolve": "on"}
         elif method == _PRIMAL:
             yield simplex(method, _CAREFUL, "on", patience)
         yield simplex(_DUAL, _CAREFUL, "on", patience)

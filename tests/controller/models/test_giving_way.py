@@ -73,7 +73,9 @@ def test_a_final_volume_out_of_reach_gets_the_best_effort_and_its_shortfall():
 
 
 def test_a_final_volume_above_the_band_is_said_to_be():
-    (message,) = messages(half_day(tanks__hill__initial_volume=1008))
+    (message,) = messages(
+        half_day(tanks__hill__initial_volume=908, tanks__hill__max_volume={"daily": [1000, 900, 900, 900]})
+    )
 
     assert "final_volume gives way by 8 m3" in message
     assert "above max_volume" in message

@@ -57,10 +57,10 @@ def test_demand_beyond_the_pumps_is_counted_and_the_pumps_run_flat_out():
 
 @pytest.mark.parametrize("volume", [198, 1010])
 def test_a_tank_that_starts_just_outside_its_band_is_back_in_it_after_one_step(volume):
-    result = replay(tanks__hill__initial_volume=volume, tanks__hill__final_volume=600)
+    result = replay(tanks__hill__initial_volume=volume)
 
     assert result["series"]["hill.volume"][0] == pytest.approx(volume + result["series"]["pump.flow"][0] - 100)
-    assert result["figures"]["hours_outside_band"] == 0
+    assert (result["figures"]["hours_outside_band"], result["alarms"]) == (0, {})
 
 
 def test_negative_prices_cause_no_overflow_and_no_pumping_in_circles():
