@@ -61,6 +61,8 @@ class Outbox:
             return f"InfluxDB at {self._settings.url} does not answer ({type(error).__name__}). The points wait"
         except JournalError as error:
             return str(error)
+        except Exception as error:  # noqa: BLE001 - a thread that died would raise no alarm
+            return f"the outbox failed: {type(error).__name__}: {error}. The points wait"
         return ""
 
     def _run(self) -> None:

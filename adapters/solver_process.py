@@ -75,10 +75,11 @@ class SolverProcess:
     def _start(self) -> None:
         # A fork would copy the locks of the daemon's threads.
         context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self._child, self._ready = context.Process(target=_serve, args=[theirs], name="solver", daemon=True), False
-        self._child.start()
-        theirs.close()
+        ours, theirs = context.Pipe()
+        child = context.Process(target=_serve, args=[theirs], name="solver", daemon=True)
+        with theirs:
+            child.start()  # if it fails, as for want of memory, the dead child stays and the next solve tries again
+        self._pipe, self._child, self._ready = ours, child, False
 
     def _restart(self) -> None:
         with self._lock:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from controller.errors import PlantError
-from controller.loop.guard import Allowed, Guard, RefusedError
-from controller.loop.reach import present_flow
+from controller.loop.guard import Allowed, Guard
+from controller.loop.reach import present_flow, present_flows
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
@@ -22,17 +22,30 @@ class Actuator:
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
         self.failed: dict[str, str] = {}
-        """Why each setpoint did not take. It is left alone until it is removed from here, so that no pump flaps."""
+        """Why each setpoint did not take. It is left alone until `try_again`, so that no pump flaps."""
+        self._lost: set[str] = set()
         self.ramping = False
         self.beats = 0
-        self._last_beat = -math.inf
+        self._last_beat = self._last_echo = -math.inf
         self._count = 0.0
+        self._last_read: float | None = None
         self._enabled: set[str] = set()
 
     def expire(self, now: float) -> None:
         """After so long without a heartbeat the PLC has taken over."""
         if now - self._last_beat > self._site.control.watchdog.usual:
-            self.in_force = {}
+            self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
+            self.in_force, self._last_echo = {}, now
+
+    def try_again(self) -> None:
+        self.failed, self._lost = {}, set()
+
+    def lose(self, causes: Mapping[str, str]) -> None:
+        """An asset that slips away twice would go on changing hands, and so stays with the PLC until `try_again`."""
+        for quantity in causes.keys() & self.in_force.keys():
+            if quantity in self._lost:
+                self.failed[quantity] = f"for a second time, {causes[quantity]}"
+            self._lost.add(quantity)
 
     def apply(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> None:
         """Writes these setpoints, hands every other asset back, and beats.
@@ -40,44 +53,47 @@ class Actuator:
         Raises `PlantError` when the plant does not answer, and then does not beat.
         """
         ours = [quantity for quantity, asset in state.assets.items() if asset.remote is not False]
-        self.in_force = {quantity: flow for quantity, flow in self.in_force.items() if quantity in ours}
+        following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
+        self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
         allowed = self._allow({it: wanted[it] for it in ours if it in wanted and it not in self.failed}, state, values)
-        if self._can_beat(ours, allowed):
-            self.failed |= self._write_setpoints(allowed, state)
-            allowed = {quantity: value for quantity, value in allowed.items() if quantity not in self.failed}
-        if self._can_beat(ours, allowed):
-            refused = self._switch({quantity: quantity in allowed for quantity in ours}, state)
-            self.failed |= refused
-            # An enable that did not take may be stuck on, and the heartbeat would let an old setpoint live on.
-            if all(quantity in allowed for quantity in refused):
-                self.in_force = {quantity: it.value for quantity, it in allowed.items() if quantity not in refused}
-                self._beat(state)
-                return
+        in_control = bool(allowed) if ours else all(state.volume(tank) is not None for tank in self._site.tanks)
+        if in_control and self._release([quantity for quantity in ours if quantity not in allowed], state):
+            failed = self._write_setpoints(allowed, state)
+            self.failed |= failed
+            taken = {quantity: it.value for quantity, it in allowed.items() if quantity not in failed}
+            if not failed or (taken and self._release(failed, state)):
+                self.failed |= self._switch(dict.fromkeys(taken, True), state)
+                self.in_force = {quantity: flow for quantity, flow in taken.items() if quantity not in self.failed}
+                if self.in_force or not ours:
+                    self._beat(state)
+                    return
         self.hand_back(state)
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""
         self.in_force, self.ramping = {}, False
+        self._record.alarm_each(state.time, "guard", {})
         remote = (quantity for quantity, asset in state.assets.items() if asset.remote is not False)
         self._switch({quantity: False for quantity in remote if quantity in self._enabled or not only_ours}, state)
         if only_ours:
             self._enabled.clear()
 
-    def _can_beat(self, ours: list[str], allowed: Mapping[str, Allowed]) -> bool:
-        """An asset with no enable node can be handed back only by stopping the heartbeat."""
-        others = (self._site.setpoints[quantity] for quantity in ours if quantity not in allowed)
-        return bool(allowed or not ours) and all(point.enable for point in others)
+    def _release(self, assets: Collection[str], state: State) -> bool:
+        """Whether these could be handed back singly. If not, the heartbeat would let an old setpoint live on."""
+        if not all(self._site.setpoints[quantity].enable for quantity in assets):
+            return False
+        stuck = self._switch(dict.fromkeys(assets, False), state)
+        self.failed |= stuck
+        return not stuck
 
     def _allow(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> dict[str, Allowed]:
-        allowed = {}
-        for quantity, flow in wanted.items():
+        for quantity in wanted:
             if quantity not in self.in_force and (present := present_flow(self._site, state, quantity)) is not None:
                 self._guard.note(quantity, present, state.time)
-            node = self._plant.node_type(self._site.setpoints[quantity].node)
-            try:
-                allowed[quantity] = self._guard.allow(quantity, flow, state.time, values, node)
-            except RefusedError as error:
-                self.failed[quantity] = f"the guard refused it: {error}"
+        rest = [name for name in self._site.pumps if f"{name}.flow" not in wanted]
+        others = {f"{name}.flow": flow for name, flow in present_flows(self._site, state, rest).items()}
+        allowed, refused = self._guard.allow_together(wanted, others, state.time, values, self._plant.node_type)
+        self.failed |= refused
         self.ramping = any(value.held_by == "max_change" for value in allowed.values())
         held = {it: value.held_by for it, value in allowed.items() if value.held_by not in ("", "max_change")}
         self._record.alarm_each(state.time, "guard", {it: f"{it} is held by {limit}" for it, limit in held.items()})
@@ -141,6 +157,8 @@ class Actuator:
         node = self._site.control.heartbeat or ""
         kind = self._plant.node_type(node)
         self._require_fresh(state)
+        if state.heartbeat is None or state.heartbeat != self._last_read:
+            self._last_read, self._last_echo = state.heartbeat, state.time
         if kind:
             self._count = kind.next_count(self._count if state.heartbeat is None else state.heartbeat)
         refusal = self._plant.write({node: self._count}).get(node) if kind else "it does not exist, or holds no number"
@@ -148,6 +166,9 @@ class Actuator:
             self.in_force = {}
             raise PlantError(f"the heartbeat {node} cannot be written: {refusal}")
         self._last_beat, self.beats = state.time, self.beats + 1
+        if state.time - self._last_echo > self._site.control.watchdog.usual:
+            self.in_force = {}
+            raise PlantError(f"the heartbeat {node} is written, but does not move. See that nothing else writes it")
 
     def _require_fresh(self, state: State) -> None:
         if self._clock.now() - state.time > self._site.control.watchdog.usual:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 
-from controller.errors import PlantError, SolveError
+from controller.errors import JournalError, PlantError, SolveError
 from controller.loop.actuator import Actuator
 from controller.loop.desk import Desk
 from controller.loop.guard import Guard
 from controller.loop.planner import Planner
-from controller.loop.reach import held, out_of_reach, ramps
+from controller.loop.reach import held, out_of_reach, ramps, too_slow
 from controller.loop.record import Record
 from controller.loop.status import Status
 from controller.loop.steering import STRAY, Command, Steering
@@ -51,11 +52,13 @@ class Loop:
         facts, now = journal.facts(), clock.now()
         midnight = site.calendar.midnight(now) if origin is None else origin
         self.timeline = Timeline(clock, Cadence(midnight, settings.period, site.calendar), settings.horizon.usual)
-        self._ledger = Ledger(min(5 * MINUTE, settings.step.usual), journal.entries(now - KEPT))
-        self._ledger.forget_after(now)
+        self._ledger = Ledger(min(5 * MINUTE, settings.step.usual))
+        self._journal = journal
+        self._recall(now)
         first_step = Cadence(midnight, settings.step, site.calendar).covering(now, now)[0]
         self._planner = Planner(site, model, self._ledger, first_step, live=self._live)
         self._record = Record(journal, listener)
+        self._record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
         self._guard = Guard(site, facts.get("changes", {}))
         self._watch = Watch(site, plant, self._ledger, self._record, facts)
         self._actuator = Actuator(site, plant, clock, self._guard, self._record)
@@ -65,6 +68,7 @@ class Loop:
         self._lock = threading.RLock()
         self._command, self._stopped, self._last_solve = Command("plc"), False, -math.inf
         self._cycles = self._failed_cycles = 0
+        self._state: State | None = None
         self.status = Status(now, self._desk.mode)
         self.wants_plan = False
         """Whether the plant has changed so that the next slot should not be waited for."""
@@ -83,7 +87,7 @@ class Loop:
             if self._stopped or not self.timeline.is_due:
                 return False
             self.timeline.begin_slot()
-            self._actuator.failed.clear()
+            self._actuator.try_again()
         failure = self._solve()
         with self._lock:
             self.timeline.finish_slot()
@@ -111,6 +115,8 @@ class Loop:
         """For the faults of what runs the loop. An empty message clears the alarm."""
         with self._lock:
             self._record.alarm(self.timeline.now, name, message)
+            if message or name in self.status.alarms:  # a tick that keeps failing would never show it
+                self._publish()
 
     def _solve(self) -> str:
         """Returns why there is no new plan, if there is none."""
@@ -128,7 +134,7 @@ class Loop:
             if not self._stopped:
                 self._steering.failure = failure
                 self._record.alarm(self.timeline.now, "solve", failure)
-                if plan:
+                if plan and plan.edges[0] <= self.timeline.now:  # or else the clock has stepped back meanwhile
                     self._adopt(plan, situation)
         return failure
 
@@ -144,17 +150,28 @@ class Loop:
     def _adopt(self, plan: Plan, situation: Situation) -> None:
         site, record, now = self._site, self._record, self.timeline.now
         number = self._desk.offer(plan, situation).number
+        if self._desk.mode == "auto":
+            self._actuator.failed |= {
+                it: why for it, why in too_slow(site, plan, situation).items() if it in site.setpoints
+            }
         if self._live:
             record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
         certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
         record.alarm_each(now, "breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
         record.alarm(now, "forecast", "; ".join(plan.notes))
 
+    def _recall(self, now: float) -> None:
+        for entry in self._journal.entries(now - KEPT):
+            self._ledger.add(entry if entry.end <= now else entry._replace(end=now))
+
     def _advance(self) -> None:
         timeline = self.timeline
         if afresh := timeline.advance():
             self._ledger.forget_after(timeline.now)
             self._last_solve = -math.inf
+        if timeline.leapt and self._live:  # it may have been far behind, with the record seeming to lie ahead
+            with suppress(JournalError):
+                self._recall(timeline.now)
         if afresh or timeline.behind:
             self._desk.withdraw(_STEPPED_BACK)
         resumes = timeline.behind and f"{_STEPPED_BACK}. Plans resume at {self._site.calendar.show(timeline.now)}"
@@ -179,24 +196,29 @@ class Loop:
             except PlantError as error:
                 self._record.alarm(state.time, "plant", str(error))
             self.wants_plan = self._needs_new_plan(state)
-        self._publish(state)
+        self._state = state
+        self._publish()
 
     def _steer(self, state: State) -> None:
         now, mode, actuator = state.time, self._desk.mode, self._actuator
         values = self._planner.values(now)
         # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
         grace = min(self._settings.deadline_seconds, self._settings.step.usual / 100)
-        if not (mode == "auto" and self._command.source == "plan" and self.timeline.is_planning(grace)):
-            self._command = self._steering.command(state, mode, values)
+        waits = mode == "auto" and self._command.source == "plan" and self.timeline.is_planning(grace)
+        if not (waits and actuator.in_force):
+            around = held(self._site, state, actuator.failed)
+            self._command = self._steering.command(state, mode, values, actuator.in_force, around)
         command, away = self._command, out_of_reach(self._site, state)
         if mode == "shadow" or self._stopped:
             command, away = Command("plc"), {}
+        actuator.lose(away)
         self._record.alarm_each(now, "fallback", {command.source: command.cause} if command.cause else {})
         if command.source == "plc":
             actuator.hand_back(state, only_ours=mode == "shadow")
         else:
             actuator.apply({it: flow for it, flow in command.setpoints.items() if it not in away}, state, values)
-        causes = {it: f"{it} is left to the PLC: {why}" for it, why in (away | actuator.failed).items()}
+        left = {it: why for it, why in command.left.items() if it in state.assets and state.assets[it].remote}
+        causes = {it: f"{it} is left to the PLC: {why}" for it, why in (left | away | actuator.failed).items()}
         self._record.alarm_each(now, "handed_back", causes)
         self.next_change = min(command.until, now + MINUTE if actuator.ramping else math.inf)
 
@@ -212,8 +234,8 @@ class Loop:
         drift = sum(abs(now[name] - then[name]) for name in now) * self._settings.step.usual
         return rested and (self._steering.strayed or drift > STRAY * self._site.smallest_tank)
 
-    def _publish(self, state: State | None) -> None:
-        site, before, in_force = self._site, self.status, self._actuator.in_force
+    def _publish(self) -> None:
+        site, state, before, in_force = self._site, self._state, self.status, self._actuator.in_force
         latest, followed = self._desk.latest, self._steering.followed
         self.status = status = Status(
             time=self.timeline.now,

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
+from controller.loop.shared_limits import SharedLimits
 from controller.nodes import NodeType
 from controller.plans import Ramp
 from controller.site.parts import Link
 from controller.site.site import Site
+
+SLACK = 0.01
+"""The share by which rounding and the noise of meters may take pumps over a limit that they share."""
 
 
 class RefusedError(Exception):
@@ -30,9 +34,37 @@ class Guard:
     """`changes` is what `self.changes` held when the last process ended."""
 
     def __init__(self, site: Site, changes: Mapping[str, Sequence[Sequence[float]]]) -> None:
-        self._site = site
+        self._site, self._shared = site, SharedLimits(site)
         self.changes = {name: [(time, flow) for time, flow in entries] for name, entries in changes.items()}
         """For each setpoint with a `max_change`, its recent values and since when each held."""
+
+    def allow_together(
+        self,
+        wanted: Mapping[str, float],
+        others: Mapping[str, float],
+        now: float,
+        values: Mapping[str, float],
+        type_of: Callable[[str], NodeType | None],
+    ) -> tuple[dict[str, Allowed], dict[str, str]]:
+        """What may be written while the `others` run as they do, and why each of the rest is refused."""
+        allowed, refused = {}, {}
+
+        def judge(quantity: str, limits: Mapping[str, float]) -> None:
+            try:
+                node = type_of(self._site.setpoints[quantity].node)
+                allowed[quantity] = self.allow(quantity, wanted[quantity], now, limits, node)
+            except RefusedError as error:
+                refused[quantity] = f"the guard refused it: {error}"
+
+        for quantity in wanted:
+            judge(quantity, values)
+        flows = {quantity: allowed[quantity].value for quantity in sorted(allowed, key=self._ease_of_turning_down)}
+        if limits := self._shared.exceeded({**others, **flows}, values, SLACK):
+            for quantity, most in self._shared.share(flows, others, values).items():
+                if most < flows[quantity] * (1 - 1e-9):
+                    judge(quantity, {**values, f"{quantity.rpartition('.')[0]}.max_flow": most})
+                    allowed[quantity] = replace(allowed[quantity], held_by=" and ".join(limits))
+        return {quantity: it for quantity, it in allowed.items() if quantity not in refused}, refused
 
     def allow(
         self, quantity: str, wanted: float, now: float, values: Mapping[str, float], node: NodeType | None
@@ -57,7 +89,7 @@ class Guard:
         floors = (low, link.min_running_flow, values[f"{name}.min_flow"])
         low = max(floor for floor in (0.0, *floors) if floor <= value * (1 + 1e-9))
         size = self._site.unit_size(quantity, self._site.setpoints[quantity].unit)
-        written = node.nearest(value / size, low / size, max(high, value) / size)
+        written = node.nearest(*(float(it / size) for it in (value, low, max(high, value))))
         if written is None or (node.name == "Boolean" and value):
             raise RefusedError(f"a node of type {node.name} cannot hold {value / size:g} within its limits")
         held_by = ""
@@ -73,10 +105,15 @@ class Guard:
 
     def ramp(self, quantity: str, now: float) -> Ramp | None:
         rate = self._site.links[quantity.rpartition(".")[0]].max_change
-        flows = [flow for _, flow in self._recent(quantity, now, rate.per.usual)] if rate else []
-        if not rate or not flows:
+        if not rate or not self.changes.get(quantity):
             return None
+        self.changes[quantity] = self._recent(quantity, now, rate.per.usual)
+        flows = [flow for _, flow in self.changes[quantity]]
         return Ramp(flows[-1], min(max(flows) - rate.amount, flows[-1]), max(min(flows) + rate.amount, flows[-1]))
+
+    def _ease_of_turning_down(self, quantity: str) -> tuple[bool, bool]:
+        link = self._site.links[quantity.rpartition(".")[0]]
+        return not link.min_running_flow, not link.max_change
 
     def _reach(self, quantity: str, link: Link, now: float) -> tuple[float, float]:
         """Starting at the least running flow and stopping from it are no change of rate: a pump has no other way."""
@@ -86,7 +123,7 @@ class Guard:
         return 0.0 if ramp.flow <= least * (1 + 1e-6) else max(ramp.low, least), max(ramp.high, least)
 
     def _recent(self, quantity: str, now: float, seconds: float) -> list[tuple[float, float]]:
-        """The values that were in force at some time in the last `seconds`."""
+        """The values that were in force at some time in the last `seconds`. Any from a clock that was ahead are now."""
         changes = self.changes.get(quantity, [])
         over = sum(time <= now - seconds + 1e-3 for time, _ in changes)
         return [(min(time, now), flow) for time, flow in changes[max(over - 1, 0) :]]

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+
+import numpy as np
 
 from controller.loop.guard import Guard
 from controller.observe.state import State
-from controller.plans import Ramp
+from controller.plans import Plan, Ramp, Situation
 from controller.site.site import Site
+
+_LOSSES = {"supply": (1, "run dry"), "capacity": (-1, "overflow")}
+"""By a breach's limit: which way the inflow would have to change, and what happens otherwise."""
 
 
 def present_flow(site: Site, state: State, quantity: str) -> float | None:
@@ -16,6 +21,10 @@ def present_flow(site: Site, state: State, quantity: str) -> float | None:
         return state.values.get(quantity)
     setpoint = state.assets[quantity].setpoint
     return None if setpoint is None else max(setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
+
+
+def present_flows(site: Site, state: State, pumps: Iterable[str]) -> dict[str, float]:
+    return {name: present_flow(site, state, f"{name}.flow") or 0.0 for name in pumps}
 
 
 def out_of_reach(site: Site, state: State) -> dict[str, str]:
@@ -44,6 +53,21 @@ def held(site: Site, state: State, failed: Collection[str]) -> dict[str, float]:
         if (quantity in away or not asset.remote) if asset else quantity in site.tags:
             flows[name] = present_flow(site, state, quantity) or 0.0
     return flows
+
+
+def too_slow(site: Site, plan: Plan, situation: Situation) -> dict[str, str]:
+    """Why each of these pumps is better left to the PLC: it ramps all it may, and a tank still spills or runs dry."""
+    causes = {}
+    for breach in plan.breaches:
+        for name, ramp in situation.ramps.items() if breach.at_forecast and breach.limit in _LOSSES else ():
+            fills = breach.part in site.network.stores_near(site.links[name].to, forward=True)
+            drains = breach.part in site.network.stores_near(site.links[name].origin, forward=False)
+            needed, loss = _LOSSES[breach.limit]
+            way, flows = needed * (fills - drains), plan.series[f"{name}.flow"][: (plan.step_at(breach.time) or 0) + 1]
+            at_limit = way * (flows[0] - (ramp.high if way > 0 else ramp.low)) > -1e-6
+            if way and at_limit and (way * np.diff(flows) > 1e-9).all() and name not in situation.held:
+                causes[f"{name}.flow"] = f"within its max_change, {breach.part} would {loss}"
+    return causes
 
 
 def ramps(site: Site, state: State, guard: Guard, in_force: Collection[str]) -> dict[str, Ramp]:

@@ -46,6 +46,11 @@ class Record:
         self.alarm(now, "journal", "")
         return True
 
+    def close_alarms(self, now: float, alarms: Mapping[str, str]) -> None:
+        """Those that the last process left active. Any that still applies is raised anew."""
+        for name, message in alarms.items():
+            self.add(Event(now, "alarm", {"name": name, "active": False, "message": message}))
+
     @property
     def alarms(self) -> dict[str, str]:
         return {name: message for group in self._alarms.values() for name, message in group.items()}

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from controller.loop.level_control import INTERVAL, LevelControl
-from controller.loop.reach import present_flow
+from controller.loop.reach import present_flow, present_flows
+from controller.loop.shared_limits import SharedLimits
 from controller.observe.accounts import drawn
 from controller.observe.ledger import Ledger
 from controller.observe.state import State
@@ -42,24 +43,35 @@ class Command:
     """Why it is not a new plan that is followed, where that deserves an alarm."""
     until: float = math.inf
     """When the setpoints will change by themselves."""
+    left: Mapping[str, str] = field(default_factory=dict)
+    """Why it has no setpoint for these."""
 
 
 class Steering:
     def __init__(self, site: Site, ledger: Ledger) -> None:
         self._site, self._drawn = site, partial(drawn, site, ledger)
-        self._levels = LevelControl(site)
+        self._levels, self._shared = LevelControl(site), SharedLimits(site)
         self.followed: Proposal | None = None
         self.failure = ""
         """Why the last solve gave no plan."""
         self.strayed = False
         self._dropped = ""
         self._source: Source = "plc"
+        self._runs_last: dict[str, tuple[int, float, bool]] = {}
+        """For each pump: the plan, the end of the step, and whether its run comes at that end."""
 
     def follow(self, proposal: Proposal | None, why_none: str = "") -> None:
         self.followed, self._dropped, self.strayed = proposal, why_none, False
 
-    def command(self, state: State, mode: Mode, values: Mapping[str, float]) -> Command:
-        """`values` are the site's series at present."""
+    def command(
+        self,
+        state: State,
+        mode: Mode,
+        values: Mapping[str, float],
+        in_force: Mapping[str, float],
+        held: Mapping[str, float],
+    ) -> Command:
+        """`values` are the site's series at present, and `held` the flows of the pumps that someone else runs."""
         if self.followed:
             ended = self.followed.plan.step_at(state.time) is None
             danger = "it has ended" if ended else self.danger(self.followed, state, values)
@@ -69,17 +81,15 @@ class Steering:
                 self.follow(None, f"plan {self.followed.number} was dropped, as {danger}")
         cause = "; ".join(filter(None, [self.failure, self._dropped]))
         if self.followed:
-            command = self._by_plan(self.followed, state.time, self.failure if mode != "advise" else "")
+            command = self._by_plan(self.followed, state.time, values, in_force)
+            if self.failure and mode != "advise":
+                command = replace(command, source="rule", cause=self.failure)
+            if unplanned := [f"{name}.flow" for name in self.followed.situation.held]:
+                command = self._without(unplanned, command, state, in_force, replanning=mode == "auto" and not cause)
         elif mode == "advise" or not cause:
             command = Command("plc", cause=self._dropped)
         else:
-            if self._source != "level_control":
-                self._levels.resume(
-                    {it: present_flow(self._site, state, f"{it}.flow") or 0.0 for it in self._site.pumps}
-                )
-            volumes = {name: volume for name in self._site.tanks if (volume := state.volume(name)) is not None}
-            setpoints = {f"{name}.flow": flow for name, flow in self._levels.flows(volumes, values).items()}
-            command = Command("level_control", setpoints, cause, state.time + INTERVAL)
+            command = self._by_levels(state, values, held, cause)
         self._source = command.source
         return command
 
@@ -106,26 +116,68 @@ class Steering:
                 return f"{name} holds {self._site.units.show(volume, 'volume')}, which the plan did not foresee"
         return ""
 
-    def _by_plan(self, proposal: Proposal, now: float, failure: str) -> Command:
-        plan = proposal.plan
-        step = plan.step_at(now) or 0
-        start, until = plan.edges[step : step + 2]
-        end, setpoints = until, plan.rule.setpoints(step, self._drawn)
-        for name, link in self._site.links.items():
-            if 0 < (flow := setpoints[f"{name}.flow"]) < link.min_running_flow:
-                share = flow / link.min_running_flow
-                share = round(share) if min(share, 1 - share) < SHORTEST_RUN else share
-                runs_last = self._is_nearer_top(proposal, name, step)
-                switch = start + (end - start) * (1 - share if runs_last else share)
-                setpoints[f"{name}.flow"] = link.min_running_flow * ((now >= switch) == runs_last)
-                until = min(until, switch) if now < switch else until
-        return Command("rule" if failure else "plan", setpoints, failure, until)
+    def _by_levels(self, state: State, values: Mapping[str, float], held: Mapping[str, float], cause: str) -> Command:
+        """A float switch leaves no time for a ramp, so a pump that needs one goes to the PLC's own control."""
+        site = self._site
+        if self._source != "level_control":
+            self._levels.resume(present_flows(site, state, site.pumps))
+        ramped = present_flows(site, state, (name for name in site.pumps if site.links[name].max_change))
+        volumes = {name: volume for name in site.tanks if (volume := state.volume(name)) is not None}
+        flows = self._levels.flows(volumes, values, {**held, **ramped})
+        left = {f"{name}.flow": "level control cannot keep to its max_change" for name in ramped}
+        return Command("level_control", {f"{it}.flow": flows[it] for it in flows}, cause, state.time + INTERVAL, left)
 
-    def _is_nearer_top(self, proposal: Proposal, pump: str, step: int) -> bool:
-        """A pump that runs for part of a step swings its tank: the swing should be away from the nearer limit."""
-        values = proposal.situation.outlook.values
-        return any(
-            2 * proposal.plan.series[f"{tank}.volume"][step]
-            > values[f"{tank}.min_volume"][step] + values[f"{tank}.max_volume"][step]
-            for tank in self._levels.fills.get(pump, ())
-        )
+    def _without(
+        self, unplanned: list[str], command: Command, state: State, in_force: Mapping[str, float], *, replanning: bool
+    ) -> Command:
+        """What a plan says of a pump that it was made around is no decision.
+
+        Once such a pump is back, it goes on as it is if a new plan is at hand, and otherwise stays with the PLC.
+        """
+        setpoints = {quantity: flow for quantity, flow in command.setpoints.items() if quantity not in unplanned}
+        for quantity in unplanned if replanning else ():
+            if (flow := in_force.get(quantity, present_flow(self._site, state, quantity))) is not None:
+                setpoints[quantity] = flow
+        left = {it: "the plan was made while it was out of reach" for it in unplanned if it not in setpoints}
+        return replace(command, setpoints=setpoints, left=left)
+
+    def _by_plan(
+        self, proposal: Proposal, now: float, values: Mapping[str, float], in_force: Mapping[str, float]
+    ) -> Command:
+        plan, links = proposal.plan, self._site.links
+        step = plan.step_at(now) or 0
+        start, end = plan.edges[step : step + 2].tolist()
+        until, setpoints = end, plan.rule.setpoints(step, self._drawn)
+        least = {name: link.min_running_flow for name, link in links.items()}
+        least = {name: flow for name, flow in least.items() if 0 < setpoints[f"{name}.flow"] < flow}
+        crowded = least and self._shared.exceeded(setpoints | {f"{it}.flow": least[it] for it in least}, values)
+        turn, shortest = None, SHORTEST_RUN * self._site.models[plan.model].step.usual
+        for name, flow in least.items():
+            share = setpoints[f"{name}.flow"] / flow
+            number, chosen_for, runs_last = self._runs_last.get(name, (0, math.nan, False))
+            if (number, chosen_for) != (proposal.number, end):
+                # A new plan within a step neither interrupts a run nor begins one early.
+                wish = not in_force.get(f"{name}.flow") if chosen_for == end else turn
+                swing = flow * share * (1 - share) * (end - start)
+                runs_last = self._should_run_last(proposal, name, step, swing, wish)
+                self._runs_last[name] = proposal.number, end, runs_last
+            turn = not runs_last if crowded else None  # pumps that cannot all run at once take the two ends of the step
+            share = round(share) if min(share, 1 - share) * (end - start) < shortest else share
+            switch = start + (end - start) * (1 - share if runs_last else share)
+            setpoints[f"{name}.flow"] = flow * ((now >= switch) == runs_last)
+            until = min(until, switch) if now < switch else until
+        return Command("plan", setpoints, until=until)
+
+    def _should_run_last(self, proposal: Proposal, pump: str, step: int, swing: float, wish: bool | None) -> bool:
+        """A pump that runs for part of a step swings its tank: up if it runs first, and down if it runs last.
+
+        The swing is away from the nearer limit, unless there is a `wish` and the tanks have room for it.
+        """
+        values, nearer_top, has_room = proposal.situation.outlook.values, False, True
+        for tank in self._levels.fills.get(pump, ()):
+            ends = np.append(proposal.situation.volumes[tank], proposal.plan.series[f"{tank}.volume"])[step : step + 2]
+            bottom, top = values[f"{tank}.min_volume"][step], values[f"{tank}.max_volume"][step]
+            nearer_top |= bool(2 * ends[1] > bottom + top)
+            room = ends.min() - bottom / 2 if wish else self._site.tanks[tank].overflow - ends.max()
+            has_room &= bool(swing <= room)
+        return wish if wish is not None and has_room else nearer_top

@@ -19,11 +19,14 @@ class Timeline:
         self.now = clock.now()
         self.behind = False
         """Whether the clock shows a time that has been lived through already."""
+        self.leapt = False
+        """Whether it has just gone forward by over `patience`."""
         self._begun = self._done = -math.inf
 
     def advance(self) -> bool:
         """Returns whether time had to be started afresh."""
         now = self._clock.now()
+        self.leapt = now - self.now > self._patience
         afresh = self.now - now > self._patience
         if afresh:
             self.now, self._begun, self._done = now, -math.inf, -math.inf

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from controller.loop.reach import present_flow
 from controller.loop.record import Record
 from controller.observe.accounts import entries_between
 from controller.observe.ledger import Ledger
@@ -40,7 +41,10 @@ class Watch:
         state = observe(site, self._plant.read(self._nodes), now)
         values = values_at(now)
         if 0 < now - self._last.time <= site.control.watchdog.usual:
-            entries = entries_between(site, self._last, state, commanded or self._inherited, self._values or values)
+            # In local, the PLC shows the real flow on the setpoint's node.
+            local = {it: present_flow(site, state, it) for it, asset in state.assets.items() if asset.remote is False}
+            flows = {**(commanded or self._inherited), **{it: flow for it, flow in local.items() if flow is not None}}
+            entries = entries_between(site, self._last, state, flows, self._values or values)
             self._record.extend([self._ledger.add(entry) for entry in entries])
         self._last, self._values, self._inherited = state, values, {}
         self._record.remember(read_at=now)

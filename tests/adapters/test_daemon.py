@@ -4,15 +4,22 @@ import json
 import signal
 import subprocess
 from datetime import UTC, datetime
+from multiprocessing.context import SpawnProcess
 
 import psutil
 import pytest
 
 from adapters.deployment import Deployment
+from adapters.influx import Outbox
 from adapters.journal import SqliteJournal
 from adapters.plant import connect
+from adapters.site_file import site_from
+from adapters.solver_process import SolverProcess
+from controller.ports import Event
+from controller.site.live import InfluxDb
 from tests.needs import free_port, program
 from tests.servers import STANDPIPE, fetch, influxdb, prometheus, running, standpipe, until
+from tests.sites import one_tank
 
 SITE = """
 format = 1
@@ -183,3 +190,30 @@ def test_shadow_bad_input_and_check_write_nothing(works):
     assert [works.read(name) for name in ("Heartbeat", "Setpoint", "Enable")] == [0, 0, 0]
     with SqliteJournal(works.folder / "state") as journal:
         assert len(journal.latest("cycle", 9)) == 2
+
+
+def test_a_solver_process_that_could_not_be_started_is_tried_again(monkeypatch):
+    def no_memory(process):
+        raise OSError("Cannot allocate memory")
+
+    with SolverProcess(site_from(one_tank()), "pumping") as solver:
+        child = psutil.Process(solver.pid)
+        child.kill()
+        until(lambda: child.status() == "zombie", "the solver to die")
+        with monkeypatch.context() as patch:
+            patch.setattr(SpawnProcess, "start", no_memory)
+            with pytest.raises(OSError, match="memory"):
+                solver.wait_until_ready()
+
+        solver.wait_until_ready()
+
+        assert solver.pid != child.pid
+
+
+def test_an_event_that_the_outbox_cannot_read_is_an_alarm_and_not_its_end(tmp_path):
+    settings = InfluxDb(url=f"http://127.0.0.1:{free_port()}", bucket="standpipe")
+    alarms = []
+    with SqliteJournal(tmp_path) as journal, Outbox(settings, "", "town", journal, alarms.append):
+        journal.save([Event(0, "cycle", {})], [], {})
+
+        until(lambda: any("KeyError" in it for it in alarms), "the alarm")

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.rig import SETPOINT, wired
+from tests.rig import REMOTE, SETPOINT, wired
 
 
 def with_dear_spare(**changes):
@@ -107,3 +107,14 @@ def test_an_outage_stops_the_pump_even_on_level_control(make_rig):
     rig.run(2.5)
 
     assert rig.written(SETPOINT) == [300, 0, 300]
+
+
+def test_a_pump_in_local_that_has_no_meter_counts_towards_its_quota(make_rig):
+    document = wired(sources__works__quota={"volume": 3000, "per": "day"})
+    del document["tags"]["pump.flow"]
+    rig = make_rig(document)
+    rig.plc.image[REMOTE], rig.works.flows["pump"] = 0, 250 / 3600
+
+    rig.run(2.25)
+
+    assert rig.situations[-1].allowances[0].most == pytest.approx(3000 - 500)

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import pytest
 
-from tests.rig import HEARTBEAT, wired
+from tests.rig import HEARTBEAT, REMOTE, SETPOINT, wired
 
 
 def test_a_dead_solver_leads_to_the_rule_then_level_control_and_back(make_rig):
@@ -117,3 +117,71 @@ def test_a_breach_at_the_forecast_raises_an_alarm_that_names_its_cause(make_rig)
 
     assert "pump runs flat out at 300 m3/h" in rig.status.alarms["breach:hill.min_volume"]
     assert rig.status.setpoints == {"pump.flow": 300}
+
+
+def test_the_rule_does_not_hold_a_pump_at_the_flow_that_it_had_in_local(rig):
+    rig.plc.image[REMOTE] = 0
+    rig.run(0.25)
+    rig.plc.image[REMOTE], rig.solver_fault = 1, "it hung"
+
+    rig.run(0.25)
+    assert "out of reach" in rig.status.alarms["handed_back:pump.flow"]
+    rig.run(8)
+
+    assert rig.volume > 500
+
+
+def test_a_pump_that_comes_back_goes_on_as_it_is_until_it_has_a_new_plan(rig):
+    rig.plc.image[REMOTE] = 0
+    rig.run(0.25)
+    rig.works.flows["pump"] = 120 / 3600
+    rig.wait(60)
+
+    rig.plc.image[REMOTE] = 1
+    rig.loop.tick()
+
+    assert rig.written(SETPOINT) == [120]
+
+
+SLOW = {"amount": 30, "per": "1h"}
+
+
+def test_level_control_leaves_a_pump_with_a_max_change_to_the_plc(make_rig):
+    rig = make_rig(wired(links__pump__max_change=SLOW))
+    rig.solver_fault = "it hung"
+
+    rig.run(24)
+
+    assert rig.works.totals["spill"] == rig.works.totals["shortfall"] == 0
+    assert "max_change" in rig.status.alarms["handed_back:pump.flow"]
+
+
+@pytest.mark.parametrize(("volume", "demand", "hours_before"), [(600, 100, 1), (700, 250, 0)])
+def test_a_pump_is_not_taken_while_its_ramp_would_overflow_or_empty_a_tank(make_rig, volume, demand, hours_before):
+    rig = make_rig(wired(links__pump__max_change=SLOW, tanks__hill__initial_volume=volume, demands__town__flow=demand))
+    rig.wait(hours_before * 3600)
+
+    rig.step()
+    assert "within its max_change" in rig.status.alarms["handed_back:pump.flow"]
+    rig.run(12)
+
+    assert rig.works.totals["spill"] + rig.works.totals["shortfall"] < 1
+    assert rig.plc.following == {"pump"}
+
+
+def test_the_alarms_of_a_process_that_has_ended_are_cleared_in_the_journal(rig):
+    rig.solver_fault = "it hung"
+    rig.step()
+
+    rig.solver_fault = None
+    rig.restart()
+    rig.step()
+
+    assert [it.data["active"] for it in rig.events("alarm") if it.data["name"] == "solve"] == [True, False]
+
+
+def test_an_alarm_from_outside_is_shown_and_journalled_although_no_tick_succeeds(rig):
+    rig.loop.alarm("internal", "KeyError")
+
+    assert rig.status.alarms == {"internal": "KeyError"}
+    assert rig.events("alarm")[0].data["name"] == "internal"

@@ -278,3 +278,55 @@ def test_no_setpoint_changes_while_the_journal_fails_and_nothing_is_lost(rig):
 
     assert len(rig.events("cycle")) == 6
     assert rig.plc.following == {"pump"}
+
+
+def test_a_heartbeat_that_is_accepted_but_does_not_move_raises_an_alarm(rig):
+    rig.ignored.add(HEARTBEAT)
+    rig.run(0.5)
+    assert (rig.status.source, "does not move" in rig.status.alarms["plant"]) == ("plc", True)
+
+    rig.ignored.clear()
+    rig.run(0.25)
+
+    assert (rig.status.source, rig.status.alarms) == ("plan", {})
+
+
+def test_with_every_pump_in_local_the_heartbeat_still_needs_trusted_levels(rig):
+    rig.plc.image[REMOTE], rig.readings[VOLUME] = 0, Reading(math.nan)
+
+    rig.run(0.5)
+
+    assert rig.written(HEARTBEAT) == []
+
+
+@pytest.mark.parametrize("kind", ["Int16", "Float"])
+def test_a_pump_that_runs_for_part_of_a_step_is_written_in_its_nodes_type(make_rig, kind):
+    rig = make_rig(wired(links__pump__min_running_flow=200, tanks__hill__initial_volume=1000))
+    rig.types[SETPOINT] = NODE_TYPES[kind]
+
+    rig.run(2)
+
+    assert set(rig.written(SETPOINT)) == {0, 200}
+
+
+def test_after_the_plc_restarts_a_ramp_begins_again_from_the_real_flow(make_rig):
+    rig = make_rig(wired(links__pump__max_change={"amount": 50, "per": "10min"}, tanks__hill__initial_volume=700))
+    rig.run(1.25)
+    assert rig.plc.image[SETPOINT] > 100
+
+    rig.plc.image |= {SETPOINT: 0, ENABLE: 0, FLOW: 0}
+    rig.step()
+
+    assert rig.plc.image[SETPOINT] <= 50
+
+
+def test_the_guards_alarm_ends_when_the_pump_is_handed_back(make_rig):
+    rig = make_rig(two_zones(sources__works__max_flow=300, tanks__vale__initial_volume=200, links__lift__min_flow=100))
+    rig.step()
+    rig.plc.image |= {REMOTE: 0, FLOW: 290}
+    rig.loop.tick()
+    assert "works.max_flow" in rig.status.alarms["guard:lift.flow"]
+
+    rig.order("mode", "shadow")
+
+    assert "guard:lift.flow" not in rig.status.alarms

@@ -1,6 +1,8 @@
 """One cycle for each slot, whatever the clock does."""
 
-from tests.rig import wired
+import pytest
+
+from tests.rig import SETPOINT, wired
 
 
 def test_a_suspension_is_followed_by_one_cycle_and_no_burst(rig):
@@ -60,3 +62,53 @@ def test_a_model_is_solved_on_its_every_although_that_is_shorter_than_its_step(m
     rig.run(2)
 
     assert rig.status.cycles == 8
+
+
+def test_setpoints_from_before_an_outage_are_not_written_while_the_next_plan_is_awaited(rig):
+    rig.step()
+    rig.plant_down = True
+    rig.run(8)
+    rig.plant_down = False
+
+    rig.loop.tick()
+
+    assert rig.status.source == "rule"
+    assert rig.written(SETPOINT).count(300) == 1
+
+
+def test_a_ramp_goes_on_after_a_clock_that_was_far_ahead_is_put_right(make_rig):
+    rig = make_rig(wired(links__pump__max_change={"amount": 40, "per": "1h"}, tanks__hill__initial_volume=300))
+    rig.clock_error = 365 * 86400
+    rig.run(1)
+
+    rig.clock_error = 0
+    rig.run(3)
+
+    assert rig.status.setpoints["pump.flow"] > 100
+
+
+def test_a_plan_is_not_followed_if_the_clock_stepped_far_back_while_it_was_solved(rig):
+    solve = rig.solve
+
+    def solve_and_step_back(situation):
+        rig.clock_error = -365 * 86400
+        rig.loop.tick()
+        return solve(situation)
+
+    rig.solve = solve_and_step_back
+    rig.loop.cycle()
+
+    assert rig.status.plan is None
+
+
+def test_past_use_is_recalled_when_a_clock_that_started_years_behind_is_put_right(make_rig):
+    rig = make_rig(wired(sources__works__quota={"volume": 3000, "per": "day"}))
+    rig.run(2)
+    rig.clock_error = -20 * 365 * 86400
+    rig.restart()
+    rig.step()
+
+    rig.clock_error = 0
+    rig.step()
+
+    assert rig.situations[-1].allowances[0].most == pytest.approx(3000 - rig.works.totals["works.flow"], abs=30)
