@@ -15,6 +15,7 @@ from adapters.text import decode
 from controller.errors import InputError, Problem
 from controller.models import KINDS
 from controller.site.fields import SeriesTable
+from controller.site.layout import Layout
 from controller.site.parse import parse_site
 from controller.site.site import Site
 from controller.site.trace import Trace
@@ -61,7 +62,12 @@ def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str =
         warnings.extend(column.warnings)
         return Trace(column.edges, column.values)
 
-    site = parse_site(subject, document, {name: kind.settings for name, kind in KINDS.items()}, read_file)
+    def read_layout(name: str) -> Layout:
+        from adapters import epanet
+
+        return epanet.read_layout(beside(folder, name))
+
+    site = parse_site(subject, document, {name: kind.settings for name, kind in KINDS.items()}, read_file, read_layout)
     return replace(site, warnings=(*dict.fromkeys(warnings), *site.warnings))
 
 

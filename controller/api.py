@@ -25,9 +25,10 @@ Time = str | date | datetime
 def plan_at(site: Site, at: Time, model: str | None = None, solver: Solver | None = None) -> dict[str, Any]:
     """Solves once, from the site's initial volumes and what was known at that time."""
     model, now = site.model_named(model), _start(site, at)
+    solver, site = solver or DirectSolver(site, model), site.seen_by(model)
     volumes = {name: tank.initial for name, tank in site.tanks.items()}
     situation = Planner(site, model, Ledger(HOUR), now).situation(now, volumes, {}, {})
-    return plan_report(site, (solver or DirectSolver(site, model)).solve(situation))
+    return plan_report(site, solver.solve(situation))
 
 
 def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +23,26 @@ class Ramp:
     high: float
 
 
+@dataclass(frozen=True)
+class PumpPast:
+    """How a switched pump stands."""
+
+    speed: float
+    """0 if it is off."""
+    since: float
+    """When it last started or stopped."""
+    starts: tuple[float, ...] = ()
+    """Those of the last 24 hours."""
+
+
+class Target(NamedTuple):
+    """Between which volumes a slower model wants a tank, at each of these times."""
+
+    times: Floats
+    low: Floats
+    high: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     outlook: Outlook
@@ -30,8 +50,13 @@ class Situation:
     allowances: tuple[Allowance, ...] = ()
     bills: tuple[Bill, ...] = ()
     held: Mapping[str, float] = field(default_factory=dict)
-    """The links that someone else controls, at their flows."""
+    """The links that someone else controls, at their flows; or the switched pumps, at their speeds."""
     ramps: Mapping[str, Ramp] = field(default_factory=dict)
+    pumps: Mapping[str, PumpPast] = field(default_factory=dict)
+    """In the loop, for every switched pump. Empty in a study, where all begin at rest."""
+    previous: Rule | None = None
+    """The last plan's, for a model that improves on it."""
+    targets: Mapping[str, Target] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -52,9 +77,21 @@ Drawn = Callable[[str, Floats], Floats]
 """For a node and the edges of some steps, the mean net draw that was measured in each; NaN where none was."""
 
 
-class Rule(Protocol):
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Each pump's speed between each two edges, which may cut the plan's steps finer. 0 is off."""
+
+    edges: Floats
+    pumps: tuple[str, ...]
+    speeds: Floats
+
+
+class FlowRule(Protocol):
     def setpoints(self, step: int, drawn: Drawn) -> dict[str, float]:
         """By `part.quantity`, for one step of the plan, given what has been drawn in the steps before it."""
+
+
+Rule = FlowRule | Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +106,10 @@ class Plan:
     rule: Rule
     solve_seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    """Which forecasts rest on little or on old data."""
+    warnings: tuple[str, ...] = ()
+    """What the simulation that checked it remarked on, short of a breach."""
+    alternatives: tuple[Plan, ...] = ()
 
     def envelope(self, tank: str, start: float) -> tuple[Floats, Floats]:
         """At each edge, the least and the most that the plan expects in a tank that began it at `start`."""

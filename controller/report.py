@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.plans import Breach, Plan
+from controller.plans import Breach, Plan, Schedule
 from controller.site.site import Site
 from controller.site.trace import Floats
 from controller.site.units import tidy
@@ -33,8 +33,24 @@ def plan_report(site: Site, plan: Plan) -> dict[str, Any]:
             for breach in plan.breaches
         ],
         "solve_seconds": round(plan.solve_seconds, 6),
-        "notes": list(plan.notes),
+        "notes": [*plan.notes, *plan.warnings],
+        **(_schedule_report(site, plan, plan.rule) if isinstance(plan.rule, Schedule) else {}),
     }
+
+
+def _schedule_report(site: Site, plan: Plan, schedule: Schedule) -> dict[str, Any]:
+    """`runs` gives the very times, which a share of a step does not."""
+    runs: dict[str, list[dict[str, Any]]] = {}
+    for name, speeds in zip(schedule.pumps, schedule.speeds.T, strict=True):
+        cuts = [0, *(np.diff(speeds).nonzero()[0] + 1).tolist(), len(speeds)]
+        times = [site.calendar.iso(schedule.edges[cut]) for cut in cuts]
+        spans = zip(cuts, times, times[1:], strict=False)
+        runs[name] = [
+            {"from": start, "to": end, "speed": float(speeds[cut])} for cut, start, end in spans if speeds[cut]
+        ]
+    others = (plan_report(site, other) for other in plan.alternatives)
+    kept = ("status", "series", "figures", "breaches", "runs")
+    return {"runs": runs, "alternatives": [{key: other[key] for key in kept} for other in others]}
 
 
 def timed_series(site: Site, edges: Floats, series: Mapping[str, Floats]) -> dict[str, Any]:
@@ -57,6 +73,8 @@ def describe(site: Site, breach: Breach) -> str:
     amount, time = site.units.show(breach.amount, breach.measure), site.calendar.show(breach.time)
     what = {
         "supply": f"{amount} of demand goes unmet from {time}",
+        "empty": f"it is empty for {amount} from {time}",
+        "full": f"it is full for {amount} from {time}",
         "capacity": f"{amount} spills from {time}",
     }.get(breach.limit, f"{breach.limit} gives way by {amount} at {time}")
     return f"{breach.part}: {what} ({breach.cause})"

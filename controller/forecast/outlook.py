@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -119,6 +120,8 @@ class Forecaster:
         site, guess = self._site, 0.0
         if word == "max_volume":
             guess = site.tanks[part].overflow
+        elif word == "flow" and site.piped and part in site.piped.zones:
+            guess = sum(fmean(site.piped.layout.weekly_demands.get(it, [0.0])) for it in site.piped.zones[part])
         elif word == "flow":
             # Storage is commonly sized for about a day's demand.
             stores = site.network.stores_near(site.network.drawn_at[part], forward=False)

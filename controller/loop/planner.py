@@ -50,7 +50,7 @@ class DirectSolver:
     """Solves in the caller's own process, and so with no deadline. `timer` counts seconds, for `solve_seconds`."""
 
     def __init__(self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0) -> None:
-        self._model, self._timer = make_model(site, model), timer
+        self._model, self._timer = make_model(site, model, timer), timer
 
     def solve(self, situation: Situation) -> Plan:
         started = self._timer()

@@ -11,21 +11,31 @@ import numpy as np
 from controller.errors import Problem, suggest
 from controller.site.calendar import DAY
 from controller.site.fields import UNLIMITED, ZERO, extent
+from controller.site.piped import piped_problems
 from controller.site.series import Hours, Overrides
 from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import factor, measure_of
 
-RESERVED_TABLES = ("reservoirs", "aquifers", "hydraulics", "stations")
+RESERVED_TABLES = ("reservoirs", "aquifers")
 """The format keeps these for models which this release lacks."""
 
-_RESERVED_QUANTITIES = ("salinity", "on", "supply", "pressure")
-_PARTS = ("sources", "tanks", "junctions", "demands", "links", "tariffs")
-_MEASURED = {"tanks": ("volume", "level"), "demands": ("flow",), "links": ("flow",), "junctions": ("inflow",)}
+_RESERVED_QUANTITIES = ("salinity", "supply", "pressure")
+_PARTS = ("sources", "tanks", "junctions", "demands", "links", "pumps", "tariffs")
+_SWITCHED = ("on", "speed")
+_MEASURED = {
+    "pumps": (*_SWITCHED, "flow", "power"),
+    "tanks": ("volume", "level"),
+    "demands": ("flow",),
+    "links": ("flow",),
+    "junctions": ("inflow",),
+}
 _ENDS = {
     ("links", "from"): ("sources", "tanks", "junctions"),
     ("links", "to"): ("tanks", "junctions", "demands"),
     ("links", "tariff"): ("tariffs",),
+    ("links", "station"): ("stations",),
+    ("stations", "tariff"): ("tariffs",),
     ("demands", "from"): ("sources", "tanks", "junctions"),
 }
 
@@ -35,19 +45,19 @@ def place_of(table: str, name: str) -> str:
 
 
 def not_in_this_release(place: str) -> Problem:
-    return Problem(place, "it is not in this release, which has only the robust_pumping model. Remove it.")
+    return Problem(place, "it is not in this release, which has only the two pumping models. Remove it.")
 
 
 def _is_reserved_part(raw: Mapping[str, Mapping[str, Any]], name: str) -> bool:
-    """Whether a table that is refused anyway may hold this part. An EPANET file may hold any."""
-    return bool(raw.get("hydraulics")) or any(name in raw.get(table, ()) for table in RESERVED_TABLES)
+    """Whether a table that is refused anyway may hold this part."""
+    return any(name in raw.get(table, ()) for table in RESERVED_TABLES)
 
 
 def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
     """Names that clash or lead nowhere. This reads the tables as written, so other mistakes do not hide these."""
     table_of: dict[str, str] = {}
     for table in _PARTS:
-        for name in raw[table]:
+        for name in raw.get(table, ()):
             if table_of.setdefault(name, table) != table:
                 yield Problem(place_of(table, name), f"{table_of[name]} has this name too. Rename one of them.")
             if not name.strip() or not name.isprintable():
@@ -62,13 +72,13 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
                     cause = f'"{target}" is one of the {table_of[target]}, and this takes {" or ".join(allowed)}'
                 yield Problem(f"{place_of(table, name)}.{key}", f"{cause}. {suggest(target, choices)}")
     yield from _quantity_problems(raw, "tags", _MEASURED)
-    yield from _quantity_problems(raw, "setpoints", {"links": ("flow",)})
+    yield from _quantity_problems(raw, "setpoints", {"links": ("flow",), "pumps": _SWITCHED})
 
 
 def _quantity_problems(
     raw: Mapping[str, Mapping[str, Any]], table: str, words: Mapping[str, tuple[str, ...]]
 ) -> Iterator[Problem]:
-    choices = [f"{name}.{word}" for kind in words for name in raw[kind] for word in words[kind]]
+    choices = [f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind]]
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
         part, _, word = quantity.rpartition(".")
@@ -88,6 +98,7 @@ def site_problems(site: Site, unread: Collection[str] = ()) -> list[Problem]:
     checks = {
         _network_problems: ("names", "links", "demands"),
         _tariff_problems: ("tariffs",),
+        _piped_problems: ("hydraulics", "stations"),
         _mode_problems: ("control", "setpoints"),
         _watchdog_problems: ("control", "models"),
         _level_tag_problems: ("tanks",),
@@ -102,7 +113,7 @@ def _network_problems(site: Site) -> Iterator[Problem]:
         feeders = [link for link, spec in site.links.items() if spec.to == name]
         if demand.origin and feeders:
             yield Problem(f"demands.{name}.from", f"link {feeders[0]} leads here too. Make this one a link as well.")
-        elif not demand.origin and not feeders:
+        elif not demand.origin and not feeders and not demand.junctions:
             yield Problem(f"demands.{name}", 'no water can reach it. Give it "from", or a link that leads to it.')
     for name in site.junctions:
         if name not in network.balancing:
@@ -112,6 +123,33 @@ def _network_problems(site: Site) -> Iterator[Problem]:
         endless = source and link.to is None and link.max_flow == source.max_flow == UNLIMITED
         if source and endless and extent(link.cost)[0] + extent(source.cost)[0] < 0:
             yield Problem(f"links.{name}", 'it takes any amount from a source to nowhere. Give it "to" or max_flow.')
+
+
+def _piped_problems(site: Site) -> Iterator[Problem]:
+    piped = site.piped
+    for name, model in site.models.items():
+        if model.switches_pumps and not (piped and piped.stations):
+            yield Problem(
+                f"models.{name}", "it schedules the pumps of an EPANET file. Add [hydraulics] and [stations]."
+            )
+        elif piped and not model.switches_pumps and not site.links:
+            yield Problem(f"models.{name}", 'it needs [links] between the tanks. "init --from-epanet" fits them.')
+    if piped is None:
+        zones = (name for name, demand in site.demands.items() if demand.junctions)
+        yield from (
+            Problem(f"demands.{name}.junctions", "they are an EPANET file's. Add [hydraulics].") for name in zones
+        )
+        return
+    yield from piped_problems(piped)
+    for quantity in site.setpoints:
+        pump, _, word = quantity.rpartition(".")
+        place = place_of("setpoints", quantity)
+        if pump in piped.pumps and pump not in piped.station_of:
+            yield Problem(place, "no station has this pump, so nothing schedules it. Add it to one.")
+        elif pump in piped.pumps and word == "on" and piped.speeds_of(pump) != (1.0,):
+            yield Problem(place, f'the pump has speeds, which on and off cannot tell. Write "{pump}.speed" instead.')
+        elif word == "speed" and f"{pump}.on" in site.setpoints:
+            yield Problem(place, f"{pump}.on is written too. Keep one of them.")
 
 
 def _tariff_problems(site: Site) -> Iterator[Problem]:
@@ -168,12 +206,17 @@ def live_problems(site: Site) -> Iterator[Problem]:
 
 
 def site_warnings(site: Site) -> Iterator[str]:
+    for name in site.piped.pumps if site.piped else ():
+        if site.piped and name not in site.piped.station_of:
+            yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"
     for name in site.pumps if site.setpoints else ():
         if f"{name}.flow" not in site.setpoints:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"
     for table, parts in (("sources", site.sources), ("tanks", site.tanks)):
         for name in parts:
+            if site.piped and name in site.piped.layout.tanks:
+                continue
             if not (site.network.into[name] or site.network.out_of[name] or site.draws[name]):
                 yield f"{table}.{name} is joined to nothing: no link or demand names it"
     for name, link in site.links.items():

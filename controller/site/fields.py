@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
 from controller.errors import Problem, suggest
 from controller.site.calendar import HOUR, MINUTE, Calendar, Duration
@@ -225,6 +225,8 @@ def _series(measure: Measure) -> PlainValidator:
     return PlainValidator(read, (float if measure in ("price", "cost") else _NotNegative) | SeriesTable)
 
 
+Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value, str | int)]
+"""Of something in an EPANET file, where most are numbers."""
 Volume = Annotated[float, _amount("volume")]
 Flow = Annotated[float, _amount("flow")]
 Length = Annotated[float, _amount("length")]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -143,6 +143,9 @@ class InfluxDb(Table):
 
 
 class ModelSettings(Table):
+    switches_pumps: ClassVar[bool] = False
+    """Whether the model works on the EPANET network, rather than on the sources and links."""
+
     kind: str
     """Which model this is."""
     step: Span

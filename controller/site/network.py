@@ -34,7 +34,9 @@ class Network:
         links: Mapping[str, Link],
         commanded: Collection[str],
     ) -> Network:
-        drawn_at = {name: demand.origin or name for name, demand in demands.items()}
+        led_to = {link.to for link in links.values()}
+        zones = {name for name, it in demands.items() if it.junctions and not it.origin and name not in led_to}
+        drawn_at = {name: demand.origin or name for name, demand in demands.items() if name not in zones}
         nodes = [*sources, *tanks, *junctions, *(name for name, node in drawn_at.items() if name == node)]
         into = {node: tuple(name for name, link in links.items() if link.to == node) for node in nodes}
         out_of = {node: tuple(name for name, link in links.items() if link.origin == node) for node in nodes}

@@ -25,8 +25,11 @@ from controller.site.crosscheck import (
     site_warnings,
 )
 from controller.site.fields import Context, Omission, SeriesTable, Table, UnknownKey, Zone, written
+from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.parts import Demand, Junction, Link, Source, Tariff
+from controller.site.piped import Piped, add_file_parts
+from controller.site.pumping import HydraulicsTable, Pump, Station
 from controller.site.site import Site
 from controller.site.tank import Tank
 from controller.site.trace import Trace
@@ -42,10 +45,11 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "demands": Demand,
     "links": Link,
     "tariffs": Tariff,
+    "stations": Station,
     "tags": Tag,
     "setpoints": Setpoint,
 }
-_RESERVED_KINDS = ("pump_combinations", "hedging", "drought", "salinity")
+_RESERVED_KINDS = ("hedging", "drought", "salinity")
 _EXAMPLES = {
     "format": "1",
     "timezone": '"Europe/Rome"',
@@ -113,7 +117,13 @@ class UnitsTable(Table):
     """Such as m, ft, psi or bar."""
 
 
-SINGLE_TABLES: dict[str, type[Table]] = {"units": UnitsTable, "control": Control, "opcua": OpcUa, "influxdb": InfluxDb}
+SINGLE_TABLES: dict[str, type[Table]] = {
+    "units": UnitsTable,
+    "hydraulics": HydraulicsTable,
+    "control": Control,
+    "opcua": OpcUa,
+    "influxdb": InfluxDb,
+}
 
 
 def parse_site(
@@ -121,6 +131,7 @@ def parse_site(
     document: Mapping[str, Any],
     kinds: Mapping[str, type[ModelSettings]],
     read_file: Callable[[SeriesTable, ZoneInfo, Measure], Trace],
+    read_layout: Callable[[str], Layout],
 ) -> Site:
     """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it."""
     report = _Report()
@@ -136,6 +147,14 @@ def parse_site(
     context = report.context = Context(units, calendar, heading.currency if heading else "", read_file)
 
     raw = {key: report.entries(key, document.get(key, {})) for key in (*NAMED_TABLES, "models")}
+    hydraulics = (
+        report.read("hydraulics", HydraulicsTable, document["hydraulics"]) if "hydraulics" in document else None
+    )
+    if layout := report.layout(hydraulics, read_layout):
+        raw = add_file_parts(raw, layout, units)
+    elif "hydraulics" in document:  # the file may hold any part, so the tables that add to it cannot be judged
+        raw |= {"tanks": {}, "links": {}, "demands": {}, "tags": {}, "setpoints": {}}
+        report.unread |= {"names", "hydraulics", "setpoints"}
     tables: dict[str, Any] = {
         key: {name: it for name, table in raw[key].items() if (it := report.read(place_of(key, name), shape, table))}
         for key, shape in NAMED_TABLES.items()
@@ -144,6 +163,14 @@ def parse_site(
     tables["control"] = report.read("control", Control, document.get("control", {})) or Control()
     for key in ("opcua", "influxdb"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
+
+    stations = tables.pop("stations")
+    if hydraulics and layout:
+        pumps = {name: report.read(place_of("links", name), Pump, it) or Pump() for name, it in raw["pumps"].items()}
+        zones = {name: demand.junctions for name, demand in tables["demands"].items() if demand.junctions}
+        tables["piped"] = Piped(layout, hydraulics, stations, pumps, zones)
+    elif stations and "hydraulics" not in document:
+        report.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
 
     raw |= {key: document[key] for key in RESERVED_TABLES if isinstance(document.get(key), dict)}
     misnamed = list(naming_problems(raw))
@@ -209,6 +236,13 @@ class _Report:
             if whole or not isinstance(problem, Omission):
                 self.problems.append(Problem(f"{place}.{problem.place}".strip("."), problem.message))
         return value
+
+    def layout(self, table: HydraulicsTable | None, read: Callable[[str], Layout]) -> Layout | None:
+        try:
+            return read(table.file) if table else None
+        except ValueError as error:
+            self._refuse(Problem("hydraulics.file", str(error)))
+            return None
 
     def model(self, name: str, table: object, kinds: Mapping[str, type[ModelSettings]]) -> ModelSettings | None:
         place = place_of("models", name)

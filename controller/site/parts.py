@@ -17,6 +17,7 @@ from controller.site.fields import (
     EnergySeries,
     Flow,
     FlowSeries,
+    Id,
     Instant,
     Omission,
     Plain,
@@ -120,6 +121,8 @@ class Demand(Table):
     """The source, tank or junction that it draws from. Leave it out where links lead to the demand."""
     uncertainty: Plain | None = None
     """How far the flow may stray from its forecast in each step, as a share. The default is the forecast's band."""
+    junctions: tuple[Id, ...] = ()
+    """The EPANET file's junctions whose demand this replaces. They share it as they share the file's."""
 
     def problems(self, units: Units) -> list[Problem]:
         if self.uncertainty is not None and self.uncertainty > 1:
@@ -141,6 +144,11 @@ class Outage(Table):
     """When it is back."""
 
 
+def outage_problems(outages: tuple[Outage, ...]) -> list[Problem]:
+    message = 'it ends before it begins. Put "to" after "from".'
+    return [Problem(f"outages[{index}]", message) for index, it in enumerate(outages) if it.end <= it.start]
+
+
 class Link(Table):
     reserved = ("low_flow", "pipe", "two_way")
 
@@ -160,6 +168,8 @@ class Link(Table):
     """Money for each unit of volume, besides energy."""
     energy: EnergySeries = ZERO
     """kWh for each unit of volume. It needs a tariff."""
+    station: str | None = None
+    """The station whose pumps deliver this flow, where the link stands for part of an EPANET network."""
     tariff: str | None = None
     """The tariff that prices its energy."""
     outages: tuple[Outage, ...] = ()
@@ -173,10 +183,7 @@ class Link(Table):
             problems.append(Omission("energy", "energy has no price without a tariff. Name one with tariff."))
         if self.origin == self.to:
             problems.append(Problem("to", f'the link leads from "{self.to}" to itself. Correct one end.'))
-        for index, outage in enumerate(self.outages):
-            if outage.end <= outage.start:
-                problems.append(Problem(f"outages[{index}]", 'it ends before it begins. Put "to" after "from".'))
-        return problems
+        return problems + outage_problems(self.outages)
 
 
 class Band(Table):

@@ -12,6 +12,7 @@ from controller.site.calendar import Duration
 from controller.site.fields import Table
 from controller.site.live import ModelSettings
 from controller.site.parse import NAMED_TABLES, SINGLE_TABLES, Heading
+from controller.site.pumping import Pump
 
 _TABLES = {
     "units": "The units of plain numbers, and of all output.",
@@ -21,6 +22,8 @@ _TABLES = {
     "demands": "Where water is used, by name.",
     "links": "Pumps, valves and mains, by name.",
     "tariffs": "What electricity costs, by name.",
+    "hydraulics": "The EPANET file, and the limits in its network.",
+    "stations": "The pumps of the EPANET file that are scheduled, by station.",
     "models": "What is planned, by name.",
     "control": "How the daemon runs.",
     "opcua": "The connection to the plant.",
@@ -46,7 +49,7 @@ class _AsWritten(GenerateJsonSchema):
 
 def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
     """The schema of a site whose models are of these kinds."""
-    shapes: list[type[Table]] = [Heading, *NAMED_TABLES.values(), *SINGLE_TABLES.values(), *kinds.values()]
+    shapes: list[type[Table]] = [Heading, Pump, *NAMED_TABLES.values(), *SINGLE_TABLES.values(), *kinds.values()]
     found, schema = models_json_schema([(shape, "validation") for shape in shapes], schema_generator=_AsWritten)
     refs = {shape: ref for (shape, _), ref in found.items()}
     definitions = schema["$defs"]
@@ -58,6 +61,7 @@ def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
         settings["properties"]["kind"]["description"] = ModelSettings.model_fields["kind"].description
 
     named = {key: refs[shape] for key, shape in NAMED_TABLES.items()}
+    named["links"] = {"anyOf": [named["links"], refs[Pump]]}
     named["models"] = {"anyOf": [refs[shape] for shape in kinds.values()]}
     tables = {key: refs[shape] for key, shape in SINGLE_TABLES.items()}
     tables |= {key: {"type": "object", "additionalProperties": entry} for key, entry in named.items()}

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from controller.errors import InputError, Problem, suggest
 from controller.site.calendar import Calendar
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
-from controller.site.parts import Demand, Junction, Link, Source, Tariff
+from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff
+from controller.site.piped import SCALE, Piped
 from controller.site.series import Constant, Hours, Overrides, Varying
 from controller.site.tank import Tank
 from controller.site.units import Measure, Units, factor, measure_of, tidy
@@ -36,6 +37,7 @@ class Site:
     opcua: OpcUa | None
     influxdb: InfluxDb | None
     warnings: tuple[str, ...]
+    piped: Piped | None = None
 
     @cached_property
     def network(self) -> Network:
@@ -61,13 +63,16 @@ class Site:
         for name, demand in self.demands.items():
             add("demands", name, flow=demand.flow)
         for name, link in self.links.items():
-            outages = Overrides(zero_during=tuple((outage.start, outage.end) for outage in link.outages))
-            add("links", name, outages if link.outages else None, min_flow=link.min_flow, max_flow=link.max_flow)
+            add("links", name, _zero_during(link.outages), min_flow=link.min_flow, max_flow=link.max_flow)
             add("links", name, cost=link.cost, energy=link.energy)
         for name, tariff in self.tariffs.items():
             bands = Overrides(tuple(Hours(b.start, b.end, b.days, b.months, b.price) for b in tariff.bands))
             add("tariffs", name, bands if tariff.bands else None, price=tariff.price or Constant(math.nan))
             add("tariffs", name, max_power=tariff.max_power)
+        if self.piped:
+            found[SCALE] = Varying(SCALE, Constant(1.0))
+            for name in self.piped.station_of:
+                add("links", name, _zero_during(self.piped.pumps[name].outages), max_on=Constant(1.0))
         return found
 
     @cached_property
@@ -104,6 +109,23 @@ class Site:
         """In the site's unit, without the solver's last digits."""
         return tidy(value / self.unit_size(quantity))
 
+    def seen_by(self, model: str) -> Site:
+        """The parts that this model works on: either the EPANET network and its pumps, or the sources and links."""
+        piped = self.piped
+        if piped is None:
+            return self
+        if self.models[model].switches_pumps:
+            tanks = {name: self.tanks[name] for name in piped.layout.tanks}
+            demands = {name: self.demands[name].model_copy(update={"origin": None}) for name in piped.zones}
+            site = replace(self, sources={}, junctions={}, links={}, tanks=tanks, demands=demands)
+        else:
+            site = replace(self, piped=None, demands={name: self.demands[name] for name in self.network.drawn_at})
+        parts = {*site.tanks, *site.demands, *site.links, *site.junctions, *(piped.pumps if site.piped else ())}
+        tags = {name: it for name, it in self.tags.items() if name.rpartition(".")[0] in parts}
+        return replace(
+            site, tags=tags, setpoints={n: it for n, it in self.setpoints.items() if n.rpartition(".")[0] in parts}
+        )
+
     def model_named(self, name: str | None) -> str:
         """The model that was asked for, or the only one."""
         if name is not None and name in self.models:
@@ -117,3 +139,7 @@ class Site:
         else:
             problem = Problem("--model", f'no model is named "{name}". {suggest(name, self.models)}')
         raise InputError(self.name, [problem])
+
+
+def _zero_during(outages: tuple[Outage, ...]) -> Overrides | None:
+    return Overrides(zero_during=tuple((outage.start, outage.end) for outage in outages)) if outages else None

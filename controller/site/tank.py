@@ -55,6 +55,8 @@ class Tank(Table):
     """Where a plan or a replay starts. The default is the middle of the band."""
     final_volume: VolumeSeries | None = None
     """The least volume at the end of each horizon. The default is initial_volume."""
+    altitude_valve: bool = Field(False, strict=True)
+    """Whether a valve shuts the inlet when the tank is full, so that a pump schedule may fill it to the top."""
     min_level: LengthSeries | None = None
     """min_volume, as a level."""
     max_level: LengthSeries | None = None

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
 
-Measure = Literal["volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money"]
+Measure = Literal[
+    "volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money", "duration"
+]
 
 _OURS = {"volume": "m**3", "flow": "m**3/s", "length": "m", "pressure": "m", "power": "kW", "energy": "kWh/m**3"}
 _EXAMPLES = {
@@ -112,12 +114,14 @@ class Units:
         """What the site's unit of this measure is in ours."""
         if measure in ("energy", "cost"):
             return 1 / self.size("volume")
+        if measure == "duration":
+            return 60.0
         if measure == "area":
             return self.size("length") ** 2
         return factor(getattr(self, measure), measure) if hasattr(self, measure) else 1.0
 
     def name(self, measure: Measure) -> str:
-        return "kW" if measure == "power" else getattr(self, measure, "")
+        return {"power": "kW", "duration": "min"}.get(measure) or getattr(self, measure, "")
 
     def show(self, value: float, measure: Measure) -> str:
         number = value / self.size(measure)
