@@ -219,11 +219,14 @@ def fails_in_time(match):
 
 
 def connect(plant):
-    """A first call may need longer than the short timeout on a busy machine."""
+    """A first call may need longer than the short timeout on a busy machine.
+
+    It reads, since a node's type comes from memory for as long as the client has not noticed a cut.
+    """
 
     def answered():
         with suppress(PlantError):
-            return plant.node_type(SETPOINT)
+            return plant.read([SETPOINT]) and plant.node_type(SETPOINT)
 
     assert eventually(answered)
 
@@ -437,6 +440,7 @@ def test_200_reconnects_to_a_server_that_allows_3_connections_leak_nothing(plc, 
             connect(plant)
             link.cut()
         connect(plant)
+        assert link.carried.count(b"HELF") > 200  # each connection's greeting
         tasks = asyncio.all_tasks(plant._thread._loop)
         assert len(tasks) <= 2
         assert eventually(lambda: len(plc.bserver.clients) == 1)
