@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from adapters.epanet import project as en
-from adapters.epanet.solver import WEEK, Epanet
+from adapters.epanet.solver import Epanet
 from adapters.text import decode
-from controller.site.calendar import DAY
 from controller.site.layout import FilePump, FileTank, Layout
 from controller.site.trace import Floats
 
@@ -23,8 +22,8 @@ def read_layout(path: Path) -> Layout:
         text = re.sub(r"\r+\n?", "\n", decode(path.read_bytes())).removesuffix("\x1a")
     except OSError as error:
         raise ValueError(f"{path.name} cannot be read: {error.strerror}. Check the path.") from None
-    # These options would have EPANET read or write other files.
-    text = re.sub(r"(?im)^[ \t]*(hydraulics[ \t]+(use|save)|file|map)[ \t]+(?![-+.\d]+[ \t;\n])[^;\n]+", "", text)
+    except ValueError as error:
+        raise ValueError(f"{path.name!r} cannot be read: {error}. Correct the path.") from None
     try:
         project = en.Project(text)
     except ValueError as error:
@@ -37,22 +36,23 @@ def read_layout(path: Path) -> Layout:
 
 def _layout(project: en.Project, text: str) -> Layout:
     step = project.call("gettimeparam", en.PATTERN_STEP)
-    shift = project.call("gettimeparam", en.PATTERN_START) - project.call("gettimeparam", en.CLOCK_START)
-    width = math.gcd(step, shift, int(DAY))
+    offset, clock = project.call("gettimeparam", en.PATTERN_START), project.call("gettimeparam", en.CLOCK_START)
+    width = max(math.gcd(step, offset - clock, en.DAY), 60)
+    elapsed = (np.arange(0, en.WEEK, width) - clock) % project.cycle()
 
     @cache
     def by_wall_clock(pattern: int) -> Floats:
-        values, times = np.array(project.pattern(pattern)), np.arange(0, WEEK, max(width, 60))
-        return np.asarray(values[((times + shift) % WEEK // step) % len(values)])
+        values = np.array(project.pattern(pattern))
+        return np.asarray(values[(elapsed + offset) // step % len(values)])
 
     size = project.flow_unit * project.call("getoption", en.DEMAND_FACTOR)
     junctions, tanks, pumps = project.nodes_of(en.JUNCTION), project.nodes_of(en.TANK), project.links_of(en.PUMP)
     weekly = {
-        name: tuple(sum(base * size * by_wall_clock(pattern) for base, pattern in categories).tolist())
+        name: tuple(np.sum([base * size * by_wall_clock(own) for base, own in categories], axis=0).tolist())
         for name, index in junctions.items()
         if (categories := [it for it in project.demands(index) if it[0]])
     }
-    controlled = {*project.controls().values(), *(action[0] for *_, action in project.actions())}
+    controlled = project.moved_links()
 
     def pump(name: str, index: int) -> FilePump:
         price = project.call("getlinkvalue", index, en.PRICE) or project.call("getoption", en.GLOBAL_PRICE)

@@ -13,16 +13,15 @@ from controller.errors import SolveError
 from controller.site.layout import FILE_CONTROLS, Gauge, Moments, Period
 from controller.site.trace import Floats, Ints
 
-WEEK = 7 * 86400
-_MONDAY = 4 * 86400  # the first one of 1970
+_MONDAY = 4 * en.DAY  # the first one of 1970
 _NO_ACTION = (-1, -1e10)
 _SHUT, _OPEN = -1.0, -2.0  # a link's position, where that is not a setting
-_SWITCHED_OFF = 2
-_AT_LIMIT = 1e-6
+_SWITCHED_OFF, _REGULATING = 2, 4  # of a link's states; the lower ones are closed by the hydraulics alone
+_AT_LIMIT = 1e-11
 
 
 class Epanet:
-    """The file's start is taken to fall on a Monday, at its own clock time. Each week begins it again."""
+    """The file's start is taken to fall on a Monday, at its own clock time. It begins again each day or week."""
 
     def __init__(self, text: str, zones: Sequence[Sequence[str]], gauges: Sequence[Gauge]) -> None:
         self._project = project = en.Project(text)
@@ -30,8 +29,9 @@ class Epanet:
             project.call("gettimeparam", code)
             for code in (en.HYDRAULIC_STEP, en.PATTERN_STEP, en.PATTERN_START, en.CLOCK_START)
         )
+        self._cycle = project.cycle()
         for code in (en.DURATION, en.REPORT_STEP):
-            project.call("settimeparam", code, 1000 * WEEK)
+            project.call("settimeparam", code, 2 * en.WEEK)
         project.call("setoption", en.EXTRA_TRIALS, max(project.call("getoption", en.EXTRA_TRIALS), 10))
         self._factor = project.call("getoption", en.DEMAND_FACTOR)
         self._zones = [self._make_zone(number, junctions) for number, junctions in enumerate(zones)]
@@ -40,7 +40,9 @@ class Epanet:
         self._patterns = {pump: project.call("getlinkvalue", pump, en.SPEED_PATTERN) for pump in self._pumps}
         self._controls, self._actions = project.controls(), project.actions()
         self._commanded = [False] * len(self._pumps)
-        moved = {*self._controls.values(), *(action[0] for *_, action in self._actions)}
+        for control in set(range(1, project.call("getcount", en.CONTROLS) + 1)) - self._controls.keys():
+            project.disable(control)
+        moved = project.moved_links()
         self._moved = [(link, project.call("getlinktype", link)) for link in sorted(moved)]
         start = [project.call("getnodevalue", tank, en.LEVEL) * project.length_unit for tank in self._tanks]
         self._lowest, self._highest = (self._settable(code) for code in (en.MIN_LEVEL, en.MAX_LEVEL))
@@ -54,7 +56,10 @@ class Epanet:
             [project.flow_unit if it.kind == "flow" else project.length_unit for it in in_links]
         )
         self._gauge_order = np.argsort(np.argsort([gauge.kind != "pressure" for gauge in gauges], kind="stable"))
+        for tank, level in zip(self._tanks, self._within_tanks(np.array(start)).tolist(), strict=True):
+            project.call("setnodevalue", tank, en.LEVEL, level)  # finding the limits moved it
         project.call("initH", 10)
+        self._own_speeds = {it: project.call("getlinkvalue", it, en.SETTING) for it in self._pumps if it not in moved}
         self.initial = np.array([*start, *self._positions()])
 
     def close(self) -> None:
@@ -62,7 +67,7 @@ class Epanet:
 
     def run(self, states: Floats | None, speeds: Floats, period: Period) -> Moments:
         project, handle, tanks, heads = self._project, self._project.handle, len(self._tanks), self._heads
-        start = round(period.wall - _MONDAY - self._clock_start) % WEEK
+        start = round(period.wall - _MONDAY - self._clock_start)
         end = start + max(round(period.seconds), 1)
         scale = max(period.scale * self._factor, 1e-9)
         project.call("setoption", en.DEMAND_FACTOR, scale)
@@ -70,7 +75,8 @@ class Epanet:
             project.call("setpatternvalue", pattern, 1, flow / project.flow_unit / scale)
         levels = None if states is None else self._within_tanks(states[:, :tanks]).tolist()
         node_value, link_value, set_time = toolkit.EN_getnodevalue, toolkit.EN_getlinkvalue, toolkit.EN_settimeparam
-        pumps, first, rows, positions = self._pumps, [], [], []
+        pumps, cycle, first, positions = self._pumps, self._cycle, [], []
+        rows: list[list[float]] = []
         for index, setting in enumerate(speeds.tolist()):
             if states is not None and levels is not None:
                 for tank, level in zip(self._tanks, levels[index], strict=True):
@@ -78,19 +84,22 @@ class Epanet:
                 if self._moved:
                     self._move(states[index, tanks:].tolist())
             self._set_pumps(setting)
-            set_time(handle, en.TIME, start)
             first.append(len(rows))
             now = start
             while now < end:
+                clock = now % cycle
+                set_time(handle, en.TIME, clock)
                 if (code := toolkit.EN_runH(handle)[0]) > 100:
-                    code = self._solve_afresh(now, setting)
-                row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.PUMP_STATE) for pump in pumps]
+                    code = self._solve_afresh(clock, setting)
+                row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.LINK_STATE) for pump in pumps]
                 row += [link_value(handle, link, it)[1] for link, it in self._in_links]
-                to_next_pattern = self._pattern_step - (now + self._pattern_start) % self._pattern_step
-                set_time(handle, en.HYDRAULIC_STEP, min(self._step, end - now, to_next_pattern))
+                to_next_pattern = self._pattern_step - (clock + self._pattern_start) % self._pattern_step
+                set_time(handle, en.HYDRAULIC_STEP, min(self._step, end - now, to_next_pattern, cycle - clock))
                 seconds = toolkit.EN_nextH(handle)[1]
                 if seconds <= 0:
                     raise SolveError("EPANET stopped before the end of a step")
+                if len(rows) - first[-1] + 1 == period.most_moments and now + seconds < end:
+                    seconds, code = end - now, _UNBALANCED
                 now += seconds
                 rows.append([seconds, code, *row, *[node_value(handle, node, en.HEAD)[1] for node in heads]])
             positions.append(self._positions() if self._moved else [])
@@ -141,9 +150,13 @@ class Epanet:
         """The file's controls, rules and pattern would silently override a command."""
         call = self._project.call
         call("setlinkvalue", pump, en.SPEED_PATTERN, 0 if commanded else self._patterns[pump])
-        for control, link in self._controls.items():
-            if link == pump:
-                call("setcontrolenabled", control, int(not commanded))
+        if not commanded and pump in self._own_speeds:
+            call("setlinkvalue", pump, en.SETTING, self._own_speeds[pump])
+        for number, control in self._controls.items():
+            if control[1] == pump and commanded:
+                self._project.disable(number)
+            elif control[1] == pump:
+                call("setcontrol", number, *control)
         for branch, rule, number, (link, *action) in self._actions:
             if link == pump:
                 call(f"set{branch}action", rule, number, link, *(_NO_ACTION if commanded else action))
@@ -151,14 +164,16 @@ class Epanet:
     def _positions(self) -> list[float]:
         value, handle, positions = toolkit.EN_getlinkvalue, self._project.handle, []
         for link, kind in self._moved:
-            setting = value(handle, link, en.SETTING)[1] if kind > en.PIPE else 0.0
-            is_open = setting > 0 if kind == en.PUMP else value(handle, link, en.STATUS)[1]
-            positions.append(setting if setting > 0 else _OPEN if is_open else _SHUT)
+            # The plain status would also call a pipe shut while a full tank blocks it, and it would stay so.
+            state = value(handle, link, en.LINK_STATE)[1]
+            setting = value(handle, link, en.SETTING)[1] if en.PIPE < kind != en.GENERAL_VALVE else 0.0
+            has_setting = setting > 0 or (state >= _REGULATING and en.PUMP < kind != en.GENERAL_VALVE)
+            positions.append(setting if has_setting else _SHUT if state == _SWITCHED_OFF or kind == en.PUMP else _OPEN)
         return positions
 
     def _move(self, positions: list[float]) -> None:
         for (link, _), position in zip(self._moved, positions, strict=True):
-            code, value = (en.SETTING, position) if position > 0 else (en.STATUS, float(position == _OPEN))
+            code, value = (en.SETTING, position) if position >= 0 else (en.STATUS, float(position == _OPEN))
             toolkit.EN_setlinkvalue(self._project.handle, link, code, value)
 
     def _solve_afresh(self, now: int, speeds: list[float]) -> int:

@@ -43,6 +43,8 @@ class Period(NamedTuple):
     """The flow of each zone."""
     scale: float = 1.0
     """The factor on the file's own demands, outside the zones."""
+    most_moments: int = 0
+    """If not 0, a run that takes more is given up there, as unbalanced."""
 
 
 class Moments(NamedTuple):

@@ -28,7 +28,7 @@ from controller.site.fields import Context, Omission, SeriesTable, Table, Unknow
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.parts import Demand, Junction, Link, Source, Tariff
-from controller.site.piped import Piped, add_file_parts
+from controller.site.piped import Piped, add_file_parts, strangers
 from controller.site.pumping import HydraulicsTable, Pump, Station
 from controller.site.site import Site
 from controller.site.tank import Tank
@@ -151,6 +151,9 @@ def parse_site(
         report.read("hydraulics", HydraulicsTable, document["hydraulics"]) if "hydraulics" in document else None
     )
     if layout := report.layout(hydraulics, read_layout):
+        for table, name, fault in list(strangers(raw, layout)):
+            report.problems.append(Problem(place_of(table, name), fault))
+            del raw[table][name]
         raw = add_file_parts(raw, layout, units)
     elif "hydraulics" in document:  # the file may hold any part, so the tables that add to it cannot be judged
         raw |= {"tanks": {}, "links": {}, "demands": {}, "tags": {}, "setpoints": {}}

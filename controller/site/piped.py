@@ -76,7 +76,11 @@ def add_file_parts(raw: Raw, layout: Layout, units: Units) -> Raw:
             overruled = {"capacity_level": "capacity", "initial_level": "initial_volume"}
             own = {key: value for key, value in given.items() if overruled.get(key) not in own} | own
         tanks[name] = own
-    for name, own in raw["demands"].items():
+    zoned = {str(it) for own in demands.values() if isinstance(own, dict) for it in _listed(own.get("junctions"))}
+    for name, junction in layout.demands.items():
+        if f"{name}.flow" in raw["tags"] and junction not in zoned:
+            demands.setdefault(name, {})
+    for name, own in list(demands.items()):
         if isinstance(own, dict) and name in layout.demands and "junctions" not in own:
             own = demands[name] = own | {"junctions": [layout.demands[name]]}
         if isinstance(own, dict) and "flow" not in own and isinstance(own.get("junctions"), list):
@@ -91,6 +95,25 @@ def add_file_parts(raw: Raw, layout: Layout, units: Units) -> Raw:
         "links": {name: own for name, own in raw["links"].items() if name not in layout.pumps},
         "pumps": {name: raw["links"].get(name, {}) for name in layout.pumps},
     }
+
+
+def _listed(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
+
+
+def strangers(raw: Raw, layout: Layout) -> Iterator[tuple[str, str, str]]:
+    """The table, name and fault of each entry that could only add to a part of the file, and names none."""
+    fed = [link.get("to") for link in raw["links"].values() if isinstance(link, dict)]
+    for table, what, known, own_keys in (
+        ("tanks", "tank", layout.tanks, {"capacity", "max_volume", "area", "level_volume"}),
+        ("links", "pump", layout.pumps, {"from", "to"}),
+        ("demands", "demand at", layout.demands, {"from", "junctions"}),
+    ):
+        for name, own in raw[table].items():
+            if isinstance(own, dict) and name not in known and name not in fed and own_keys.isdisjoint(own):
+                prefixed = [it for it in known if it in (f"node_{name}", f"link_{name}")]
+                remedy = f'Did you mean "{prefixed[0]}"?' if prefixed else suggest(name, known)
+                yield table, name, f'the file has no {what} "{name}". {remedy}'
 
 
 def _with_part_names(value: Any, layout: Layout, key: str = "") -> Any:
@@ -108,8 +131,16 @@ def piped_problems(piped: Piped) -> Iterator[Problem]:
     layout = piped.layout
     for key in _LIMITS:
         what, known = ("junction", layout.junctions) if key.endswith("pressure") else ("link", layout.links)
-        for name in getattr(piped.table, key).keys() - {*known, EVERYWHERE}:
+        for name in sorted(getattr(piped.table, key).keys() - {*known, EVERYWHERE}):
             yield Problem(f'hydraulics.{key}."{name}"', f'the file has no {what} "{name}". {suggest(name, known)}')
+    bounds = {(limit.gauge, limit.name): limit.bound for limit in piped.limits}
+    crossed = {
+        gauge.kind: gauge.id
+        for (gauge, name), bound in reversed(bounds.items())
+        if name.startswith("min") and bound > bounds.get((gauge, f"max_{gauge.kind}"), bound)
+    }
+    for kind, place in crossed.items():
+        yield Problem(f"hydraulics.min_{kind}", f'it is above max_{kind} at "{place}". Correct one of them.')
     uses = Counter(pump for station in piped.stations.values() for pump in station.pumps)
     for name, station in piped.stations.items():
         for pump in dict.fromkeys(station.pumps):
@@ -117,12 +148,13 @@ def piped_problems(piped: Piped) -> Iterator[Problem]:
                 yield Problem(f"stations.{name}.pumps", f'the file has no pump "{pump}". {suggest(pump, layout.pumps)}')
             elif uses[pump] > 1:
                 yield Problem(f"stations.{name}.pumps", f'"{pump}" is listed twice. A pump belongs to one station.')
-        for pump in {pump for together in station.combinations or () for pump in together} - {*station.pumps}:
+        for pump in sorted({pump for together in station.combinations or () for pump in together} - {*station.pumps}):
             yield Problem(f"stations.{name}.combinations", f'"{pump}" is not here. {suggest(pump, station.pumps)}')
     uses = Counter(junction for junctions in piped.zones.values() for junction in junctions)
     for name, junctions in piped.zones.items():
         for it in dict.fromkeys(junctions):
             if it not in layout.junctions:
-                yield Problem(f"demands.{name}.junctions", f'the file has no "{it}". {suggest(it, layout.junctions)}')
+                remedy = suggest(it, layout.junctions)
+                yield Problem(f"demands.{name}.junctions", f'the file has no junction "{it}". {remedy}')
             elif uses[it] > 1:
                 yield Problem(f"demands.{name}.junctions", f'"{it}" is listed twice. A junction belongs to one demand.')

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
 from controller.errors import Problem
-from controller.site.fields import Flow, Id, Plain, Span, Table, Whole, context_of, number
+from controller.site.fields import Flow, Id, Plain, Span, Table, Whole, context_of, in_order, number
 from controller.site.parts import Outage, outage_problems
 from controller.site.units import Measure, Units
 
@@ -63,7 +63,8 @@ class Pump(Table):
     """The most flow at which it may run."""
 
     def problems(self, units: Units) -> list[Problem]:
-        return outage_problems(self.outages)
+        flows = in_order(units, "flow", min_running_flow=self.min_running_flow, max_flow=self.max_flow)
+        return flows + outage_problems(self.outages)
 
 
 class Station(Table):

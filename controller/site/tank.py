@@ -190,7 +190,7 @@ class Tank(Table):
         if self.area == 0:
             problems.append(Problem("area", "it is zero. Give the area of the water's surface, or leave it out."))
         if self.area is not None and self.level_volume:
-            problems.append(Problem("area", "level_volume is given too. Keep one of them."))
+            problems.append(Problem("area", "level_volume, or the EPANET file, gives the shape too. Keep one of them."))
         if any(low[0] >= high[0] or low[1] >= high[1] for low, high in pairwise(self.level_volume or [])):
             problems.append(Problem("level_volume", "levels and volumes must both rise. Sort the pairs by level."))
         return problems

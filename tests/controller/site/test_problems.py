@@ -121,11 +121,11 @@ def test_keys_that_do_not_fit_together_are_one_problem(changes, line):
 @pytest.mark.parametrize(
     ("place", "value"),
     [
-        *((table, {"north": {}}) for table in ("reservoirs", "aquifers", "hydraulics", "stations")),
+        *((table, {"north": {}}) for table in ("reservoirs", "aquifers")),
         *((f"sources.works.{key}", 1) for key in ("salinity", "desalination")),
         *((f"demands.town.{key}", 1) for key in ("revenue", "min_salinity", "max_salinity", "required")),
         *((f"links.pump.{key}", 1) for key in ("low_flow", "pipe", "two_way")),
-        *(("models.pumping.kind", kind) for kind in ("pump_combinations", "hedging", "drought", "salinity")),
+        *(("models.pumping.kind", kind) for kind in ("hedging", "drought", "salinity")),
     ],
 )
 def test_what_belongs_to_a_later_model_is_not_called_a_misspelling(place, value):
