@@ -18,6 +18,7 @@ _NO_ACTION = (-1, -1e10)
 _SHUT, _OPEN = -1.0, -2.0  # a link's position, where that is not a setting
 _SWITCHED_OFF, _REGULATING = 2, 4  # of a link's states; the lower ones are closed by the hydraulics alone
 _AT_LIMIT = 1e-11
+_UNBALANCED = 1  # EPANET's warning
 
 
 class Epanet:

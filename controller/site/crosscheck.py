@@ -209,7 +209,8 @@ def site_warnings(site: Site) -> Iterator[str]:
     for name in site.piped.pumps if site.piped else ():
         if site.piped and name not in site.piped.station_of:
             yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"
-    for name in site.pumps if site.setpoints else ():
+    writes_flows = any(quantity.endswith(".flow") for quantity in site.setpoints)
+    for name in site.pumps if writes_flows else ():
         if f"{name}.flow" not in site.setpoints:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"

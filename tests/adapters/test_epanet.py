@@ -327,6 +327,11 @@ def test_memory_and_descriptors_do_not_grow_with_runs_or_with_projects(read):
     assert descriptors_later <= descriptors
 
 
+def test_a_run_of_too_many_moments_is_given_up_as_unbalanced(read):
+    moments = run(read(network()).open([], []), 0, hours=5, most_moments=2)
+    assert (moments.seconds.tolist(), moments.warnings.tolist()) == ([HOUR, 4 * HOUR], [0, 1])
+
+
 def test_a_closed_network_refuses_to_run(read):
     hydraulics = read(network()).open([], [])
     hydraulics.close()

@@ -159,6 +159,11 @@ def test_a_pump_in_no_station_is_warned_of(load):
     assert warning.startswith("pump spare is in no station")
 
 
+def test_links_need_no_setpoint_where_the_pumps_are_switched(load):
+    link = {"from": "river", "to": "hill", "station": "low"}
+    assert load(network(), sources__river={}, links__fitted=link, setpoints={"lift.on": NODE}).warnings == ()
+
+
 def test_anytown_loads_with_its_limits():
     site = load_site(shared("sites/anytown.toml"))
     assert {limit.gauge.id: limit.bound for limit in site.piped.limits} == {"90": 51, "55": 42, "170": 30}
