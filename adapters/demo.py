@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-import shutil
 import socket
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 from adapters.clocks import FastClock
 from adapters.daemon import Daemon
 from adapters.deployment import Deployment
-from adapters.examples import example
+from adapters.examples import copy_example
 from adapters.logs import silent
-from adapters.simulated_plant import simulated_plant
+from adapters.simulated_plant import commanding_model, simulated_plant
 from controller.errors import PlantError
 from controller.loop.status import Status
 from controller.site.site import Site
 
 TICK_SECONDS, WATCHDOG_SECONDS = 0.05, 2.0
 """Of real time."""
+SPEED, PIPED_SPEED = 3600.0, 900.0
+"""Simulated seconds in each real one. A pump schedule takes longer to solve."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,15 @@ class Scene:
 def run_demo(
     name: str,
     settings: Iterable[str],
-    speed: float,
+    speed: float | None,
     cycles: int | None,
     stop: threading.Event,
     show: Callable[[Scene], None],
+    model: str | None = None,
 ) -> None:
     with tempfile.TemporaryDirectory(prefix="standpipe-demo-") as folder:
+        path = copy_example(name, folder)
+        speed = speed or (PIPED_SPEED if Deployment.load(path).site.piped else SPEED)
         endpoint = f"opc.tcp://127.0.0.1:{_free_port()}"
         own = [
             "control.listen=127.0.0.1:0",
@@ -54,10 +57,11 @@ def run_demo(
         ]
         # The demo's own plant is the only one that it may write to, whatever else is set.
         fixed = [f"opcua.endpoint={endpoint}", "control.state=state"]
-        deployment = Deployment.load(Path(shutil.copy(example(name), folder)), [*own, *settings, *fixed])
-        site = deployment.site
+        deployment = Deployment.load(path, [*own, *settings, *fixed])
+        model = commanding_model(deployment.site, model)
+        site = deployment.site.seen_by(model)
         clock = FastClock(site.calendar.midnight(time.time()), speed)
-        server, plc = simulated_plant(deployment, clock, endpoint, scan_seconds=TICK_SECONDS / 2)
+        server, plc = simulated_plant(deployment, clock, endpoint, scan_seconds=TICK_SECONDS / 2, model=model)
 
         def on_cycle(status: Status) -> None:
             values = plc.values
@@ -66,8 +70,10 @@ def run_demo(
             if server.failure:
                 stop.set()
 
-        with server, Daemon(deployment, None, clock, silent()) as daemon:
+        with server, Daemon(deployment, model, clock, silent()) as daemon:
             daemon.loop.tick()  # connects, which takes a while on this clock
+            if site.piped:
+                daemon.loop.replan()  # and the first schedule would take hours
             clock.let_go()
             daemon.run(stop, cycles, on_cycle)
         if server.failure:

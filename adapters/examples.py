@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from adapters.new_site.folder import write_new
 from controller.errors import InputError, Problem, suggest
 
 DEFAULT = "hilltown"
@@ -14,3 +15,13 @@ def example(name: str) -> Path:
     if name not in known:
         raise InputError("the command", [Problem("example", f'none is named "{name}". {suggest(name, known)}')])
     return known[name]
+
+
+def copy_example(name: str, folder: str | Path, as_name: str | None = None) -> Path:
+    """Copies the site file, with its EPANET file if it has one, and returns the copy's path. Never overwrites."""
+    site = example(name)
+    files = {as_name or site.name: site.read_bytes()}
+    if (network := site.with_suffix(".inp")).exists():
+        files[network.name] = network.read_bytes()
+    write_new(Path(folder), files)
+    return Path(folder, as_name or site.name)

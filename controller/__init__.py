@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from controller.api import forecast_at, plan_at, replay_between
     from controller.errors import InputError, SolveError
+    from controller.stress import stress_at
 
-__all__ = ["InputError", "SolveError", "forecast_at", "plan_at", "replay_between"]
+__all__ = ["InputError", "SolveError", "forecast_at", "plan_at", "replay_between", "stress_at"]
+_HOMES = {"InputError": "errors", "SolveError": "errors", "stress_at": "stress"}
 
 
 def __getattr__(name: str) -> object:
     """Loads the solver only when it is asked for, so that `--help` is instant."""
     if name not in __all__:
         raise AttributeError(f"module 'controller' has no attribute '{name}'")
-    return getattr(import_module("controller.errors" if name.endswith("Error") else "controller.api"), name)
+    return getattr(import_module(f"controller.{_HOMES.get(name, 'api')}"), name)

@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(live.demo, studies.init, studies.check, studies.plan, studies.forecast, studies.replay),
+    *(live.demo, studies.init, studies.check, studies.plan, studies.forecast, studies.replay, studies.stress),
     *(live.simulate, live.run, orders.status, orders.approve, orders.mode),
 ):
     app.command()(command)

@@ -11,22 +11,26 @@ import typer
 
 from adapters import examples
 from adapters.cli.options import At, Json, Model, Settings, SiteFile
+from adapters.new_site.folder import SITE_FILE
 from controller.errors import InputError, Problem
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put site.toml.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="The example to start from.")] = examples.DEFAULT,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"The example to start from. Default: {examples.DEFAULT}.")
+    ] = None,
+    from_epanet: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from this EPANET file.")] = None,
 ) -> None:
     """Write a commented site file to start from."""
-    text, path = examples.example(example).read_bytes(), folder / "site.toml"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(text)
-    except OSError as error:
-        cause = "it is there already, and is left as it is" if path.exists() else error.strerror
-        raise InputError("the command", [Problem(str(path), f"{cause}. Choose another folder.")]) from None
+    if from_epanet and example:
+        raise InputError("the command", [Problem("--example", "--from-epanet is given too. Keep one of them.")])
+    if from_epanet:
+        from adapters.new_site.from_epanet import write_site
+
+        path = write_site(from_epanet, folder)
+    else:
+        path = examples.copy_example(example or examples.DEFAULT, folder, SITE_FILE)
     print(f"Wrote {path}. Next: standpipe plan {path}")
 
 
@@ -89,6 +93,9 @@ def replay(
     start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")],
     end: Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write series.csv and report.json here.")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Known demands stray within their uncertainty, by this seed.")
+    ] = None,
     model: Model = None,
     settings: Settings = None,
     as_json: Json = False,
@@ -105,10 +112,31 @@ def replay(
     if out:
         require_folder(out)
     with SolverProcess(loaded, loaded.model_named(model)) as solver, progress_bar() as progress:
-        report = replay_between(loaded, start, end, model, solver, progress)
+        report = replay_between(loaded, start, end, model, solver, progress, seed=seed)
     print(json.dumps(report)) if as_json else tables.show_replay(loaded, report)
     if out:
         write_replay(out, report)
+
+
+def stress(
+    site: SiteFile,
+    at: At = None,
+    model: Model = None,
+    days: Annotated[int, typer.Option(min=1, metavar="N", help="How many random days.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same days.")] = 0,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Test a robust plan in EPANET, over many random days."""
+    from adapters.cli import tables
+    from adapters.cli.progress import progress_bar
+    from adapters.site_file import load_site
+    from controller import stress_at
+
+    loaded = load_site(site, settings or ())
+    with progress_bar() as progress:
+        report = stress_at(loaded, at or _this_hour(), model, days, seed, progress)
+    print(json.dumps(report)) if as_json else tables.show_stress(loaded, report)
 
 
 def _this_hour() -> datetime:

@@ -64,13 +64,56 @@ def show_plan(site: Site, report: Report) -> None:
     out = console()
     title = f"Plan {report['number']}" if "number" in report else "Plan"
     out.print(f"{title} of {report['model']} for {site.name}: {report['status']}\n")
+    (_show_schedule if "runs" in report else _show_flows)(out, site, report)
+    for it in report["breaches"]:
+        size = f"{number(it['amount'])} {it['unit']}"
+        out.print(f"breach: {it['part']}.{it['limit']} by {size} at {_clock(it['time'])}: {it['cause']}")
+    _lines(out, "note", report["notes"])
+
+
+def _show_flows(out: Console, site: Site, report: Report) -> None:
     shown = {name: it for name, it in report["series"].items() if not name.endswith(("_low", "_high"))}
     out.print(_by_time(site, report["times"], shown))
     cost, worst = (money(site, report["figures"][name]) for name in ("cost", "worst_case_cost"))
     out.print(f"\nCost at the forecast {cost}; at the worst {worst}. Volumes are at the end of each step.")
+
+
+def _show_schedule(out: Console, site: Site, report: Report) -> None:
+    shown = {name: it for name, it in report["series"].items() if name.endswith((".on", ".level"))}
+    out.print(_by_time(site, report["times"], shown))
+    cost = money(site, report["figures"]["cost"])
+    out.print(f"\nCost {cost}. A pump's figure is the share of the step that it runs. Levels are at the step's end.")
+    for pump, runs in report["runs"].items():
+        out.print(f"{pump} runs {', '.join(map(_run, runs))}" if runs else f"{pump} stays off", soft_wrap=True)
+    if costs := [money(site, other["figures"]["cost"]) for other in report["alternatives"]]:
+        out.print(f"Alternatives, which --json gives in full, cost {'; '.join(costs)}.", soft_wrap=True)
+
+
+def _run(run: Report) -> str:
+    speed = f" at speed {run['speed']:g}" if run["speed"] != 1 else ""
+    return f"{run['from'][11:16]} to {run['to'][11:16]}{speed}"
+
+
+def show_stress(site: Site, report: Report) -> None:
+    out, figures = console(), report["figures"]
+    out.print(f"Plan of {report['model']} for {site.name} ({report['status']}), on {report['days']:,} random days\n")
+    counts = {
+        "an EPANET warning": "days_with_warnings",
+        "a pressure beyond its limit": "days_with_pressure_breaches",
+        "a flow or velocity beyond its limit": "days_with_flow_breaches",
+        "a tank outside its band": "days_outside_band",
+    }
+    out.print(table(["days with", ""], ((what, f"{figures[name]:,}") for what, name in counts.items())))
+    cost = {name: money(site, amount) for name, amount in figures.items() if "cost" in name}
+    out.print(
+        f"\nCost in EPANET {cost['mean_cost']} on average, with a standard deviation of {cost['cost_deviation']}."
+    )
+    out.print(f"It ranges from {cost['lowest_cost']} to {cost['highest_cost']}.")
+    out.print(f"The plan expects {cost['planned_cost']}; at the worst {cost['planned_worst_case_cost']}.")
+    _lines(out, "warning", (f"{what}, on {days} of the days" for what, days in report["warnings"].items()))
     for it in report["breaches"]:
         size = f"{number(it['amount'])} {it['unit']}"
-        out.print(f"breach: {it['part']}.{it['limit']} by {size} at {_clock(it['time'])}: {it['cause']}")
+        out.print(f"breach: {it['part']}.{it['limit']}, on {it['days']} of the days; at the worst {size}")
     _lines(out, "note", report["notes"])
 
 
@@ -83,6 +126,26 @@ def show_forecast(site: Site, report: Report) -> None:
 def show_replay(site: Site, report: Report) -> None:
     out, figures = console(), report["figures"]
     out.print(f"Replay of {site.name}: {report['cycles']:,} cycles, {report['failed_cycles']:,} failed\n")
+    (_show_flow_scores if "ideal_cost" in figures else _show_piped_scores)(out, site, figures)
+    filled = (f"{hours:g} h of {name} come from its usual profile" for name, hours in report["filled_hours"].items())
+    _lines(out, "gaps", filled)
+    _lines(out, "alarm", (f"{name}, {count} time{'s' * (count != 1)}" for name, count in report["alarms"].items()))
+
+
+def _show_piped_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
+    counts = {
+        "tank-hours outside the band": "hours_outside_band",
+        "tank-hours empty": "hours_empty",
+        "tank-hours full": "hours_full",
+        "hours outside other limits": "hours_outside_limits",
+        "most starts of a pump in 24 h": "most_starts",
+    }
+    costs = ("cost", money(site, figures["cost"]), money(site, figures["baseline_cost"]))
+    rows = ((what, number(figures[name]), number(figures[f"baseline_{name}"])) for what, name in counts.items())
+    out.print(table(["", "Standpipe", "the PLC alone"], [costs, *rows]))
+
+
+def _show_flow_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
     ideal = figures["ideal_cost"]
     runs = (
         ("Standpipe", figures["cost"], f"{figures['hours_outside_band']:g}"),
@@ -93,9 +156,6 @@ def show_replay(site: Site, report: Report) -> None:
     out.print(table(["", "cost", "to perfect foresight", "tank-hours outside the band"], rows))
     unmet, spilt = (f"{number(figures[name])} {site.units.volume}" for name in ("shortfall_volume", "spill_volume"))
     out.print(f"\nDemand unmet {unmet}; overflow {spilt}.")
-    filled = (f"{hours:g} h of {name} come from its usual profile" for name, hours in report["filled_hours"].items())
-    _lines(out, "gaps", filled)
-    _lines(out, "alarm", (f"{name}, {count} time{'s' * (count != 1)}" for name, count in report["alarms"].items()))
 
 
 def show_status(site: Site, report: Report) -> None:

@@ -1,0 +1,1 @@
+"""A new site's folder, from an example or from an EPANET file."""
