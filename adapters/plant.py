@@ -52,14 +52,17 @@ def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:
     readings = plant.read(nodes_to_read(site))
     state = observe(site, readings, time.time())
     problems = [Problem(place_of("tags", quantity), f"{fault}.") for quantity, fault in state.faults.items()]
+    switches = {point.node for quantity, point in site.setpoints.items() if quantity.endswith(".on")}
     for place, node, written in _wiring(site):
         kind = plant.node_type(node)
         if readings[node].fault or kind is None:
             problems.append(Problem(place, f"{node} gives no number: {readings[node].fault}. Check the node id."))
         elif written and not plant.writable(node):
             problems.append(Problem(place, f"{node} is not writable. Give this user write access in the server."))
-        elif place.endswith(".node") and kind.name == "Boolean":
-            problems.append(Problem(place, f"{node} is a Boolean, which cannot hold a flow. Name a numeric node."))
+        elif place.endswith(".node") and kind.name == "Boolean" and node not in switches:
+            problems.append(
+                Problem(place, f"{node} is a Boolean, which cannot hold a flow or a speed. Name a numeric node.")
+            )
     return state, problems
 
 

@@ -1,4 +1,4 @@
-"""The site served as an OPC UA plant: the works by mass balance, behind a PLC."""
+"""The site served as an OPC UA plant: the works by mass balance or by EPANET, behind a PLC."""
 
 from __future__ import annotations
 
@@ -8,20 +8,35 @@ from adapters.deployment import Deployment
 from adapters.opcua.server import PlantServer, ServedNode
 from adapters.plant import simulated_identity
 from controller.ports import Clock
-from controller.replay.plc import Plc
+from controller.replay.plant import AnyPlc, plc_for
 from controller.replay.truth import Truth
-from controller.replay.works import Works
 from controller.site.calendar import HOUR, Cadence, Duration
+from controller.site.site import Site
+
+
+def commanding_model(site: Site, name: str | None) -> str:
+    """The model that was asked for, or else the first whose kind of setpoint the site has."""
+    switched = any(not quantity.endswith(".flow") for quantity in site.setpoints)
+    fitting = min(site.models, key=lambda it: site.models[it].switches_pumps != switched, default=None)
+    return site.model_named(name or fitting)
 
 
 def simulated_plant(
-    deployment: Deployment, clock: Clock, endpoint: str, *, scan_seconds: float = 0.1, seed: int = 0
-) -> tuple[PlantServer, Plc]:
+    deployment: Deployment,
+    clock: Clock,
+    endpoint: str,
+    *,
+    scan_seconds: float = 0.1,
+    seed: int = 0,
+    model: str | None = None,
+) -> tuple[PlantServer, AnyPlc]:
     """The server runs within its `with` block. It is secured as the site's `[opcua]` says."""
     site, opcua, now = deployment.site, deployment.require_plant(), clock.now()
-    step = min((model.step for model in site.models.values()), key=lambda it: it.usual, default=Duration(HOUR))
+    if site.piped or model:
+        site = site.seen_by(commanding_model(site, model))
+    step = min((it.step for it in site.models.values()), key=lambda it: it.usual, default=Duration(HOUR))
     first_step = Cadence(site.calendar.midnight(now), step, site.calendar).covering(now, now)[0]
-    plc = Plc(site, Works(site, Truth(site, Cadence(first_step, step, site.calendar), seed), now))
+    plc = plc_for(site, Truth(site, Cadence(first_step, step, site.calendar), seed), now)
 
     def scan(written: dict[str, float]) -> Mapping[str, float]:
         plc.image.update(written)

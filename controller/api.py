@@ -64,10 +64,14 @@ def replay_between(
     model: str | None = None,
     solver: Solver | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
+    seed: int | None = None,
 ) -> dict[str, Any]:
-    """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done."""
+    """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done.
+
+    With a `seed`, known demands stray within their `uncertainty`. For `pump_combinations` they always do, by seed 0.
+    """
     first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
-    return replay_report(site, run_replay(site, first, last, model, solver, progress))
+    return replay_report(site, run_replay(site, first, last, model, solver, progress, seed))
 
 
 def _instant(site: Site, time: Time, place: str) -> float:

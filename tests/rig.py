@@ -5,9 +5,8 @@ from adapters.site_file import site_from
 from controller.errors import JournalError, PlantError, SolveError
 from controller.loop.cycle import Loop
 from controller.loop.planner import DirectSolver
-from controller.replay.plc import Plc
+from controller.replay.plant import plc_for
 from controller.replay.truth import Truth
-from controller.replay.works import Works
 from controller.site.calendar import Cadence
 from tests.sites import changed, one_tank
 
@@ -36,8 +35,9 @@ class Rig:
         self.site = site_from(document or wired())
         self.start = self.site.calendar.instant(start)
         steps = Cadence(self.start, self.site.models["pumping"].step, self.site.calendar)
-        self.works = Works(self.site, Truth(self.site, steps, seed), self.start)
-        self.plc = Plc(self.site, self.works)
+        seen = self.site.seen_by("pumping")
+        self.plc = plc_for(seen, Truth(seen, steps, seed), self.start)
+        self.works = self.plc.works
         self.journal = SqliteJournal(folder)
         self.traffic, self.situations = [], []
         self.readings, self.refusals, self.ignored, self.types = {}, {}, set(), {}

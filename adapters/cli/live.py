@@ -18,7 +18,11 @@ from controller.errors import PlantError
 def demo(
     example: Annotated[str, typer.Argument(help="The example to run.")] = examples.DEFAULT,
     cycles: Cycles = None,
-    speed: Annotated[float, typer.Option(min=1, max=20_000, help="Simulated seconds in each real one.")] = 3600,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=1, max=20_000, help="Simulated seconds in each real one: 3600, or 900 with EPANET."),
+    ] = None,
+    model: Model = None,
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
@@ -29,7 +33,7 @@ def demo(
     stop = _stop_on_signal()
     print("Starting a simulated plant and the daemon on loopback. Ctrl-C ends them.", file=sys.stderr)
     with stage(quiet=as_json) as (show, scenes):
-        run_demo(example, settings or (), speed, cycles, stop, show)
+        run_demo(example, settings or (), speed, cycles, stop, show, model)
     if as_json:
         print(json.dumps(summary(scenes)))
 
@@ -38,6 +42,7 @@ def simulate(
     site: SiteFile,
     endpoint: Annotated[str | None, typer.Option(metavar="URL", help="Serve here, and not at the site's own.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="For the demands' random errors.")] = 0,
+    model: Model = None,
     settings: Settings = None,
 ) -> None:
     """Serve the site as an OPC UA plant with a PLC's behaviour."""
@@ -52,13 +57,13 @@ def simulate(
     if endpoint is None and not is_loopback(own):
         remedy = "Say where to serve, as with --endpoint opc.tcp://127.0.0.1:4840."
         raise deployment.refuse("opcua.endpoint", f"{own} may be a real plant's address. {remedy}")
-    server, plc = simulated_plant(deployment, SystemClock(), endpoint or own, seed=seed)
+    server, plc = simulated_plant(deployment, SystemClock(), endpoint or own, seed=seed, model=model)
     with logging_to_stderr() as log, server:
         log.info("serving", endpoint=endpoint or own, nodes={node: it.label for node, it in plc.nodes.items()})
         following = None
         while not stop.wait(0.1) and not server.failure:
             if following != (following := plc.following):
-                rest = [name for name in deployment.site.pumps if name not in following]
+                rest = [name for name in plc.pumps if name not in following]
                 log.info("control", following_setpoints=sorted(following), level_control_or_local=rest)
     if server.failure:
         raise PlantError(f"The simulated plant failed: {server.failure!r}")

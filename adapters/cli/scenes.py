@@ -27,7 +27,8 @@ def stage(*, quiet: bool) -> Iterator[tuple[Callable[[Scene], None], list[Scene]
         widths = [max(len(head), 7) for head in cells]
         if len(scenes) == 1:
             out.print(f"{site.name}. Metrics are at {scene.address}/metrics")
-            units = f"Tanks in {site.units.volume}, setpoints in {site.units.flow}, price and cost in {site.currency}."
+            pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
+            units = f"Tanks in {site.units.volume}, {pumps}, price and cost in {site.currency}."
             out.print(f"{units}\n")
         if len(scenes) % 24 == 1:
             out.print("  ".join(map(str.rjust, cells, widths)), style="bold", soft_wrap=True)

@@ -6,8 +6,7 @@ import math
 from collections.abc import Collection, Mapping
 
 from controller.errors import PlantError
-from controller.loop.guard import Allowed, Guard
-from controller.loop.reach import present_flow, present_flows
+from controller.loop.guard import Allowed, Gate
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
@@ -17,7 +16,7 @@ from controller.site.site import Site
 class Actuator:
     """The only code that writes to the plant."""
 
-    def __init__(self, site: Site, plant: Plant, clock: Clock, guard: Guard, record: Record) -> None:
+    def __init__(self, site: Site, plant: Plant, clock: Clock, guard: Gate, record: Record) -> None:
         self._site, self._plant, self._clock, self._guard, self._record = site, plant, clock, guard, record
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
@@ -87,15 +86,10 @@ class Actuator:
         return not stuck
 
     def _allow(self, wanted: Mapping[str, float], state: State, values: Mapping[str, float]) -> dict[str, Allowed]:
-        for quantity in wanted:
-            if quantity not in self.in_force and (present := present_flow(self._site, state, quantity)) is not None:
-                self._guard.note(quantity, present, state.time)
-        rest = [name for name in self._site.pumps if f"{name}.flow" not in wanted]
-        others = {f"{name}.flow": flow for name, flow in present_flows(self._site, state, rest).items()}
-        allowed, refused = self._guard.allow_together(wanted, others, state.time, values, self._plant.node_type)
+        allowed, refused = self._guard.screen(wanted, state, self.in_force, values, self._plant.node_type)
         self.failed |= refused
-        self.ramping = any(value.held_by == "max_change" for value in allowed.values())
-        held = {it: value.held_by for it, value in allowed.items() if value.held_by not in ("", "max_change")}
+        self.ramping = any(value.brief for value in allowed.values())
+        held = {it: value.held_by for it, value in allowed.items() if value.held_by and not value.brief}
         self._record.alarm_each(state.time, "guard", {it: f"{it} is held by {limit}" for it, limit in held.items()})
         return allowed
 
@@ -109,12 +103,12 @@ class Actuator:
         if not due:
             return {}
         shown = {quantity: site.shown(quantity, value.value) for quantity, value in due.items()}
-        before = dict(self._guard.changes)
+        before = self._guard.remembered()
         for quantity, value in due.items():  # counted before it is sent: a write that times out may still happen
             self._guard.note(quantity, value.value, state.time)
-        self._record.remember(changes=self._guard.changes)
+        self._record.remember(**self._guard.remembered())
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
-            self._guard.changes = before
+            self._guard.recall(before)
             return dict.fromkeys(due, "its intent could not be journalled")
         self._require_fresh(state)
         failed = self._write({quantity: (site.setpoints[quantity].node, it.written) for quantity, it in due.items()})

@@ -10,12 +10,12 @@ from contextlib import suppress
 from controller.errors import JournalError, PlantError, SolveError
 from controller.loop.actuator import Actuator
 from controller.loop.desk import Desk
-from controller.loop.guard import Guard
+from controller.loop.drive import Drive, FlowDrive
 from controller.loop.planner import Planner
-from controller.loop.reach import held, out_of_reach, ramps, too_slow
 from controller.loop.record import Record
 from controller.loop.status import Status
-from controller.loop.steering import STRAY, Command, Steering
+from controller.loop.steering import Command, Steering
+from controller.loop.switched.drive import SwitchDrive
 from controller.loop.timeline import Timeline
 from controller.loop.watch import Watch
 from controller.observe.ledger import KEPT, Ledger
@@ -47,6 +47,7 @@ class Loop:
         origin: float | None = None,
         listener: Callable[[Event], None] = lambda event: None,
     ) -> None:
+        site = site.seen_by(model)
         self._site, self._model, self._solver, self._live = site, model, solver, origin is None
         self._settings = settings = site.models[model]
         facts, now = journal.facts(), clock.now()
@@ -59,10 +60,12 @@ class Loop:
         self._planner = Planner(site, model, self._ledger, first_step, live=self._live)
         self._record = Record(journal, listener)
         self._record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
-        self._guard = Guard(site, facts.get("changes", {}))
+        self._drive: Drive = (
+            SwitchDrive(site, site.piped, self._record, facts) if site.piped else FlowDrive(site, self._ledger, facts)
+        )
         self._watch = Watch(site, plant, self._ledger, self._record, facts)
-        self._actuator = Actuator(site, plant, clock, self._guard, self._record)
-        self._steering = Steering(site, self._ledger)
+        self._actuator = Actuator(site, plant, clock, self._drive.guard, self._record)
+        self._steering = Steering(self._drive.pilot)
         self._desk = Desk(site, journal, facts, self._record, self._steering)
         self._desk.take_orders(now, None, self._planner.values)
         self._lock = threading.RLock()
@@ -109,7 +112,7 @@ class Loop:
 
     def use_series_of(self, site: Site) -> None:
         with self._lock:
-            self._planner.use_series_of(site)
+            self._planner.use_series_of(site.seen_by(self._model))
 
     def alarm(self, name: str, message: str) -> None:
         """For the faults of what runs the loop. An empty message clears the alarm."""
@@ -144,16 +147,15 @@ class Loop:
             raise SolveError("the plant could not be read")
         if site.tanks and all(state.volume(name) is None for name in site.tanks):
             raise SolveError("no tank's level is trusted")
-        around, from_here = held(site, state, actuator.failed), ramps(site, state, self._guard, actuator.in_force)
-        return self._planner.situation(state.time, self._watch.last_volumes, around, from_here)
+        held, latest = self._drive.held(state, actuator.failed), self._desk.latest
+        situation = self._planner.situation(state.time, self._watch.last_volumes, held, {})
+        return self._drive.with_past(situation, state, actuator.in_force, latest.plan if latest else None)
 
     def _adopt(self, plan: Plan, situation: Situation) -> None:
         site, record, now = self._site, self._record, self.timeline.now
         number = self._desk.offer(plan, situation).number
         if self._desk.mode == "auto":
-            self._actuator.failed |= {
-                it: why for it, why in too_slow(site, plan, situation).items() if it in site.setpoints
-            }
+            self._actuator.failed |= self._drive.cannot_follow(plan, situation)
         if self._live:
             record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
         certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
@@ -182,7 +184,9 @@ class Loop:
         now, state = self.timeline.now, None
         self._actuator.expire(now)
         try:
-            state = self._watch.look(now, self._actuator.in_force, self._planner.values, journal=for_plan)
+            in_force = self._actuator.in_force
+            state = self._watch.look(now, self._drive.unmetered(in_force), self._planner.values, journal=for_plan)
+            self._actuator.failed |= self._drive.see(state, in_force)
         except PlantError as error:
             self._record.alarm(now, "plant", str(error))
         self._desk.take_orders(now, state, self._planner.values)
@@ -206,9 +210,9 @@ class Loop:
         grace = min(self._settings.deadline_seconds, self._settings.step.usual / 100)
         waits = mode == "auto" and self._command.source == "plan" and self.timeline.is_planning(grace)
         if not (waits and actuator.in_force):
-            around = held(self._site, state, actuator.failed)
+            around = self._drive.held(state, actuator.failed)
             self._command = self._steering.command(state, mode, values, actuator.in_force, around)
-        command, away = self._command, out_of_reach(self._site, state)
+        command, away = self._command, self._drive.out_of_reach(state)
         if mode == "shadow" or self._stopped:
             command, away = Command("plc"), {}
         actuator.lose(away)
@@ -228,11 +232,10 @@ class Loop:
         rested, latest = state.time - self._last_solve > MINUTE, self._desk.latest
         if self._steering.failure or latest is None:
             return rested
-        then, now = latest.situation.held, held(self._site, state, self._actuator.failed)
+        then, now = latest.situation.held, self._drive.held(state, self._actuator.failed)
         if then.keys() != now.keys():
             return True
-        drift = sum(abs(now[name] - then[name]) for name in now) * self._settings.step.usual
-        return rested and (self._steering.strayed or drift > STRAY * self._site.smallest_tank)
+        return rested and (self._steering.strayed or self._drive.has_drifted(then, now, self._settings.step.usual))
 
     def _publish(self) -> None:
         site, state, before, in_force = self._site, self._state, self.status, self._actuator.in_force

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 from controller.loop.shared_limits import SharedLimits
 from controller.nodes import NodeType
+from controller.observe.state import State, present_flow, present_flows
 from controller.plans import Ramp
 from controller.site.parts import Link
 from controller.site.site import Site
@@ -28,6 +30,31 @@ class Allowed:
     """In the node's unit, and exactly as its type holds it."""
     held_by: str = ""
     """The limit that keeps it from the wanted value."""
+    brief: bool = False
+    """Whether that limit soon lets go by itself, and so needs no alarm."""
+
+
+class Gate(Protocol):
+    """A guard, as the actuator uses it. `Guard` is that of flows."""
+
+    def screen(
+        self,
+        wanted: Mapping[str, float],
+        state: State,
+        in_force: Collection[str],
+        values: Mapping[str, float],
+        type_of: Callable[[str], NodeType | None],
+    ) -> tuple[dict[str, Allowed], dict[str, str]]:
+        """What may be written while the other pumps run as they do, and why each of the rest is refused."""
+
+    def note(self, quantity: str, value: float, now: float, /) -> None:
+        """The value that holds from now on."""
+
+    def remembered(self) -> dict[str, Any]:
+        """The facts that must outlive the process."""
+
+    def recall(self, facts: Mapping[str, Any]) -> None:
+        """Goes back to what was `remembered`."""
 
 
 class Guard:
@@ -37,6 +64,27 @@ class Guard:
         self._site, self._shared = site, SharedLimits(site)
         self.changes = {name: [(time, flow) for time, flow in entries] for name, entries in changes.items()}
         """For each setpoint with a `max_change`, its recent values and since when each held."""
+
+    def remembered(self) -> dict[str, Any]:
+        return {"changes": dict(self.changes)}
+
+    def recall(self, facts: Mapping[str, Any]) -> None:
+        self.changes = facts["changes"]
+
+    def screen(
+        self,
+        wanted: Mapping[str, float],
+        state: State,
+        in_force: Collection[str],
+        values: Mapping[str, float],
+        type_of: Callable[[str], NodeType | None],
+    ) -> tuple[dict[str, Allowed], dict[str, str]]:
+        for quantity in wanted:
+            if quantity not in in_force and (present := present_flow(self._site, state, quantity)) is not None:
+                self.note(quantity, present, state.time)
+        rest = [name for name in self._site.pumps if f"{name}.flow" not in wanted]
+        others = {f"{name}.flow": flow for name, flow in present_flows(self._site, state, rest).items()}
+        return self.allow_together(wanted, others, state.time, values, type_of)
 
     def allow_together(
         self,
@@ -63,7 +111,7 @@ class Guard:
             for quantity, most in self._shared.share(flows, others, values).items():
                 if most < flows[quantity] * (1 - 1e-9):
                     judge(quantity, {**values, f"{quantity.rpartition('.')[0]}.max_flow": most})
-                    allowed[quantity] = replace(allowed[quantity], held_by=" and ".join(limits))
+                    allowed[quantity] = replace(allowed[quantity], held_by=" and ".join(limits), brief=False)
         return {quantity: it for quantity, it in allowed.items() if quantity not in refused}, refused
 
     def allow(
@@ -95,7 +143,7 @@ class Guard:
         held_by = ""
         if abs(value - wanted) > 1e-6 * max(abs(wanted), self._site.smallest_tank / 3600):
             held_by = "max_flow" if wanted > most else "max_change" if link.max_change else "its least flow"
-        return Allowed(written * size, written, held_by)
+        return Allowed(written * size, written, held_by, brief=held_by == "max_change")
 
     def note(self, quantity: str, flow: float, now: float) -> None:
         """The flow that holds from now on: one that was written, or the one at which control is taken."""

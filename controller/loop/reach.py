@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
 from controller.loop.guard import Guard
-from controller.observe.state import State
+from controller.observe.state import State, present_flow
 from controller.plans import Plan, Ramp, Situation
 from controller.site.site import Site
 
@@ -15,19 +15,15 @@ _LOSSES = {"supply": (1, "run dry"), "capacity": (-1, "overflow")}
 """By a breach's limit: which way the inflow would have to change, and what happens otherwise."""
 
 
-def present_flow(site: Site, state: State, quantity: str) -> float | None:
-    """By the link's meter, or else by its setpoint's node."""
-    if quantity in state.values or quantity not in state.assets:
-        return state.values.get(quantity)
-    setpoint = state.assets[quantity].setpoint
-    return None if setpoint is None else max(setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
-
-
-def present_flows(site: Site, state: State, pumps: Iterable[str]) -> dict[str, float]:
-    return {name: present_flow(site, state, f"{name}.flow") or 0.0 for name in pumps}
-
-
 def out_of_reach(site: Site, state: State) -> dict[str, str]:
+    def stores_near(pump: str) -> list[str]:
+        link, network = site.links[pump], site.network
+        return network.stores_near(link.to, forward=True) + network.stores_near(link.origin, forward=False)
+
+    return blind_spots(site, state, stores_near)
+
+
+def blind_spots(site: Site, state: State, stores_near: Callable[[str], Iterable[str]]) -> dict[str, str]:
     """Why each of these setpoints cannot be decided on trusted readings."""
     causes = {}
     unknown = {name for name in site.tanks if state.volume(name) is None}
@@ -35,12 +31,8 @@ def out_of_reach(site: Site, state: State) -> dict[str, str]:
         if asset.remote is None:
             causes[quantity] = "its remote switch cannot be read"
         elif unknown and asset.remote:
-            link = site.links[quantity.rpartition(".")[0]]
-            near = site.network.stores_near(link.to, forward=True) + site.network.stores_near(
-                link.origin, forward=False
-            )
-            if blind := [name for name in near if name in unknown]:
-                causes[quantity] = f"the level of {blind[0]} is not trusted"
+            blind = [name for name in stores_near(quantity.rpartition(".")[0]) if name in unknown]
+            causes |= {quantity: f"the level of {blind[0]} is not trusted"} if blind else {}
     return causes
 
 

@@ -5,27 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Literal
+from typing import Literal, Protocol
 
-import numpy as np
-
-from controller.loop.level_control import INTERVAL, LevelControl
-from controller.loop.reach import present_flow, present_flows
-from controller.loop.shared_limits import SharedLimits
-from controller.observe.accounts import drawn
-from controller.observe.ledger import Ledger
 from controller.observe.state import State
 from controller.plans import Plan, Situation
 from controller.site.live import Mode
-from controller.site.site import Site
 
 Source = Literal["plan", "rule", "level_control", "plc"]
 
 STRAY = 0.02
 """How far a tank may be from where the plan expects it, as a share of its capacity."""
-SHORTEST_RUN = 0.01
-"""Of a step. A pump is not started, or stopped, for less."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +36,36 @@ class Command:
     """Why it has no setpoint for these."""
 
 
+class Pilot(Protocol):
+    """Works out the setpoints of one kind of pump. `values` are the site's series at present."""
+
+    def setpoint_of(self, pump: str) -> str: ...
+
+    def as_it_runs(self, quantity: str, state: State) -> float | None:
+        """The setpoint that would change nothing."""
+
+    def danger(self, proposal: Proposal, state: State, values: Mapping[str, float]) -> str:
+        """Why this plan is no longer safe, if it is not."""
+
+    def by_plan(
+        self, proposal: Proposal, now: float, values: Mapping[str, float], in_force: Mapping[str, float]
+    ) -> Command: ...
+
+    def by_levels(
+        self, state: State, values: Mapping[str, float], held: Mapping[str, float], cause: str, *, afresh: bool
+    ) -> Command:
+        """`afresh` is for when it takes over from another source."""
+
+
 class Steering:
-    def __init__(self, site: Site, ledger: Ledger) -> None:
-        self._site, self._drawn = site, partial(drawn, site, ledger)
-        self._levels, self._shared = LevelControl(site), SharedLimits(site)
+    def __init__(self, pilot: Pilot) -> None:
+        self._pilot = pilot
         self.followed: Proposal | None = None
         self.failure = ""
         """Why the last solve gave no plan."""
         self.strayed = False
         self._dropped = ""
         self._source: Source = "plc"
-        self._runs_last: dict[str, tuple[int, float, bool]] = {}
-        """For each pump: the plan, the end of the step, and whether its run comes at that end."""
 
     def follow(self, proposal: Proposal | None, why_none: str = "") -> None:
         self.followed, self._dropped, self.strayed = proposal, why_none, False
@@ -71,7 +78,7 @@ class Steering:
         in_force: Mapping[str, float],
         held: Mapping[str, float],
     ) -> Command:
-        """`values` are the site's series at present, and `held` the flows of the pumps that someone else runs."""
+        """`values` are the site's series at present, and `held` the pumps that someone else runs."""
         if self.followed:
             ended = self.followed.plan.step_at(state.time) is None
             danger = "it has ended" if ended else self.danger(self.followed, state, values)
@@ -81,51 +88,20 @@ class Steering:
                 self.follow(None, f"plan {self.followed.number} was dropped, as {danger}")
         cause = "; ".join(filter(None, [self.failure, self._dropped]))
         if self.followed:
-            command = self._by_plan(self.followed, state.time, values, in_force)
+            command = self._pilot.by_plan(self.followed, state.time, values, in_force)
             if self.failure and mode != "advise":
                 command = replace(command, source="rule", cause=self.failure)
-            if unplanned := [f"{name}.flow" for name in self.followed.situation.held]:
+            if unplanned := [self._pilot.setpoint_of(name) for name in self.followed.situation.held]:
                 command = self._without(unplanned, command, state, in_force, replanning=mode == "auto" and not cause)
         elif mode == "advise" or not cause:
             command = Command("plc", cause=self._dropped)
         else:
-            command = self._by_levels(state, values, held, cause)
+            command = self._pilot.by_levels(state, values, held, cause, afresh=self._source != "level_control")
         self._source = command.source
         return command
 
     def danger(self, proposal: Proposal, state: State, values: Mapping[str, float]) -> str:
-        """Why this plan is no longer safe: a tank has strayed from it, and is at a limit or heading beyond one."""
-        plan = proposal.plan
-        step = plan.step_at(state.time) or 0
-        for name, tank in self._site.tanks.items():
-            volume, margin = state.volume(name), STRAY * tank.overflow
-            if volume is None:
-                continue
-            bottom = max(values[f"{name}.min_volume"], margin / 4)
-            top = min(values[f"{name}.max_volume"], tank.overflow - margin / 4)
-            lows, highs = plan.envelope(name, proposal.situation.volumes[name])
-            under = np.interp(state.time, plan.edges, lows) - volume - margin
-            over = volume - np.interp(state.time, plan.edges, highs) - margin
-            # A pump that runs for part of a step takes its tanks off the straight line, and brings them back.
-            links = self._site.network.into[name] + self._site.network.out_of[name]
-            swing = sum(self._site.links[it].min_running_flow for it in links) * np.diff(plan.edges)[step] / 4
-            soon = slice(step + 1, step + 3)
-            falling = under > 0 and (volume <= bottom or (under > swing and lows[soon].min() - under < bottom))
-            rising = over > 0 and (volume >= top or (over > swing and highs[soon].max() + over > top))
-            if falling or rising:
-                return f"{name} holds {self._site.units.show(volume, 'volume')}, which the plan did not foresee"
-        return ""
-
-    def _by_levels(self, state: State, values: Mapping[str, float], held: Mapping[str, float], cause: str) -> Command:
-        """A float switch leaves no time for a ramp, so a pump that needs one goes to the PLC's own control."""
-        site = self._site
-        if self._source != "level_control":
-            self._levels.resume(present_flows(site, state, site.pumps))
-        ramped = present_flows(site, state, (name for name in site.pumps if site.links[name].max_change))
-        volumes = {name: volume for name in site.tanks if (volume := state.volume(name)) is not None}
-        flows = self._levels.flows(volumes, values, {**held, **ramped})
-        left = {f"{name}.flow": "level control cannot keep to its max_change" for name in ramped}
-        return Command("level_control", {f"{it}.flow": flows[it] for it in flows}, cause, state.time + INTERVAL, left)
+        return self._pilot.danger(proposal, state, values)
 
     def _without(
         self, unplanned: list[str], command: Command, state: State, in_force: Mapping[str, float], *, replanning: bool
@@ -136,48 +112,7 @@ class Steering:
         """
         setpoints = {quantity: flow for quantity, flow in command.setpoints.items() if quantity not in unplanned}
         for quantity in unplanned if replanning else ():
-            if (flow := in_force.get(quantity, present_flow(self._site, state, quantity))) is not None:
+            if (flow := in_force.get(quantity, self._pilot.as_it_runs(quantity, state))) is not None:
                 setpoints[quantity] = flow
         left = {it: "the plan was made while it was out of reach" for it in unplanned if it not in setpoints}
         return replace(command, setpoints=setpoints, left=left)
-
-    def _by_plan(
-        self, proposal: Proposal, now: float, values: Mapping[str, float], in_force: Mapping[str, float]
-    ) -> Command:
-        plan, links = proposal.plan, self._site.links
-        step = plan.step_at(now) or 0
-        start, end = plan.edges[step : step + 2].tolist()
-        until, setpoints = end, plan.rule.setpoints(step, self._drawn)
-        least = {name: link.min_running_flow for name, link in links.items()}
-        least = {name: flow for name, flow in least.items() if 0 < setpoints[f"{name}.flow"] < flow}
-        crowded = least and self._shared.exceeded(setpoints | {f"{it}.flow": least[it] for it in least}, values)
-        turn, shortest = None, SHORTEST_RUN * self._site.models[plan.model].step.usual
-        for name, flow in least.items():
-            share = setpoints[f"{name}.flow"] / flow
-            number, chosen_for, runs_last = self._runs_last.get(name, (0, math.nan, False))
-            if (number, chosen_for) != (proposal.number, end):
-                # A new plan within a step neither interrupts a run nor begins one early.
-                wish = not in_force.get(f"{name}.flow") if chosen_for == end else turn
-                swing = flow * share * (1 - share) * (end - start)
-                runs_last = self._should_run_last(proposal, name, step, swing, wish)
-                self._runs_last[name] = proposal.number, end, runs_last
-            turn = not runs_last if crowded else None  # pumps that cannot all run at once take the two ends of the step
-            share = round(share) if min(share, 1 - share) * (end - start) < shortest else share
-            switch = start + (end - start) * (1 - share if runs_last else share)
-            setpoints[f"{name}.flow"] = flow * ((now >= switch) == runs_last)
-            until = min(until, switch) if now < switch else until
-        return Command("plan", setpoints, until=until)
-
-    def _should_run_last(self, proposal: Proposal, pump: str, step: int, swing: float, wish: bool | None) -> bool:
-        """A pump that runs for part of a step swings its tank: up if it runs first, and down if it runs last.
-
-        The swing is away from the nearer limit, unless there is a `wish` and the tanks have room for it.
-        """
-        values, nearer_top, has_room = proposal.situation.outlook.values, False, True
-        for tank in self._levels.fills.get(pump, ()):
-            ends = np.append(proposal.situation.volumes[tank], proposal.plan.series[f"{tank}.volume"])[step : step + 2]
-            bottom, top = values[f"{tank}.min_volume"][step], values[f"{tank}.max_volume"][step]
-            nearer_top |= bool(2 * ends[1] > bottom + top)
-            room = ends.min() - bottom / 2 if wish else self._site.tanks[tank].overflow - ends.max()
-            has_room &= bool(swing <= room)
-        return wish if wish is not None and has_room else nearer_top

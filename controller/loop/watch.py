@@ -6,11 +6,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from controller.loop.reach import present_flow
 from controller.loop.record import Record
 from controller.observe.accounts import entries_between
 from controller.observe.ledger import Ledger
-from controller.observe.state import State, nodes_to_read, observe
+from controller.observe.state import State, nodes_to_read, observe, present_flow
 from controller.ports import Event, Plant
 from controller.site.calendar import MINUTE
 from controller.site.site import Site

@@ -39,7 +39,9 @@ def entries_between(
     for name in site.tariffs:
         billed = (link for link, spec in site.links.items() if spec.tariff == name)
         found[f"{name}.power"] = sum(flows((link,)) * values[f"{link}.energy"] * 3600 for link in billed)
-    for name in site.tanks:
+    for pump, station in site.piped.station_of.items() if site.piped else ():
+        found[f"{station.tariff}.power"] += found.get(f"{pump}.power", math.nan)
+    for name in () if site.piped else site.tanks:  # in a pipe network no meter tells what flows into a tank
         first, last = before.volume(name), after.volume(name)
         if first is not None and last is not None:
             stored = (last - first) / (after.time - before.time)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from controller.ports import Reading
@@ -12,6 +12,9 @@ from controller.site.live import Tag
 from controller.site.site import Site
 from controller.site.tank import GAUGE_ERROR
 from controller.site.units import measure_of
+
+_PUMP_RANGES = {"on": (0.0, 1.0), "speed": (-0.05, 2.1), "power": (-1.0, 1e5)}
+"""A speed is a share of the rated one, and power is in kW. A meter at rest wanders a little around zero."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,18 @@ class State:
 
     def volume(self, tank: str) -> float | None:
         return self.values.get(f"{tank}.volume")
+
+
+def present_flow(site: Site, state: State, quantity: str) -> float | None:
+    """By the link's meter, or else by its setpoint's node."""
+    if quantity in state.values or quantity not in state.assets:
+        return state.values.get(quantity)
+    setpoint = state.assets[quantity].setpoint
+    return None if setpoint is None else max(setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
+
+
+def present_flows(site: Site, state: State, pumps: Iterable[str]) -> dict[str, float]:
+    return {name: present_flow(site, state, f"{name}.flow") or 0.0 for name in pumps}
 
 
 def nodes_to_read(site: Site) -> list[str]:
@@ -83,6 +98,11 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
         if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
             raise ValueError(f"{reads}, which the tank cannot hold. Check the gauge and the tag's unit")
         return f"{part}.volume", max(volume, 0.0)
+    if word in _PUMP_RANGES:
+        least, most = _PUMP_RANGES[word]
+        if not least <= value <= most:
+            raise ValueError(f"{reads}, which is not a pump's {word}. Check the node and its scale")
+        return quantity, max(value, 0.0)
     storage = sum(tank.overflow for tank in site.tanks.values()) or math.inf
     if abs(value) * MINUTE > storage:
         raise ValueError(f"{reads}, which would move all the site's storage in a minute. Check the meter and its unit")

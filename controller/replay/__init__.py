@@ -1,1 +1,1 @@
-"""A plant made of mass balances, the loop run against it on history, and the scores."""
+"""A plant made of mass balances or run by EPANET, the loop run against it on history, and the scores."""

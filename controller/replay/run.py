@@ -11,13 +11,14 @@ import numpy as np
 
 from controller.errors import InputError, Problem
 from controller.loop.cycle import Loop
+from controller.loop.level_control import INTERVAL
 from controller.loop.planner import DirectSolver
 from controller.observe.ledger import Entry
 from controller.ports import Event, Order, Solver
-from controller.replay.plc import Plc
-from controller.replay.scores import Logbook, level_control, perfect_foresight
+from controller.replay.piped_works import PipedWorks
+from controller.replay.plant import plc_for
+from controller.replay.scores import Logbook, flow_figures, piped_figures
 from controller.replay.truth import Truth
-from controller.replay.works import Works
 from controller.report import timed_series
 from controller.site.calendar import HOUR, Cadence, Duration, Grid
 from controller.site.live import Control, Setpoint, Tag
@@ -52,35 +53,34 @@ def run_replay(
     model: str | None = None,
     solver: Solver | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
+    seed: int | None = None,
 ) -> Replay:
+    """With a `seed`, known demands stray within their uncertainty. On a pipe network they always do."""
     model = site.model_named(model)
+    solver, site = solver or DirectSolver(site, model), site.seen_by(model)
     require_data(site, model, start, end)
     steps = Cadence(start, site.models[model].step, site.calendar)
-    grid, truth = Grid(steps.covering(start, end).clip(start, end), steps), Truth(site, steps)
-    works, journal, wired = Works(site, truth, start), _AlarmCount(), _wired(site, model)
-    plc, logbook = Plc(wired, works, "Double"), Logbook(site, works, grid)
-    loop = Loop(wired, model, plc, plc, journal, solver or DirectSolver(site, model), origin=start)
+    grid = Grid(steps.covering(start, end).clip(start, end), steps)
+    journal, wired = _AlarmCount(), _wired(site, model)
+    plc = plc_for(wired, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
+    works, logbook = plc.works, Logbook(site, plc.works, grid)
+    loop = Loop(wired, model, plc, plc, journal, solver, origin=start)
     for step_end in grid.edges[1:].tolist():
         while works.time < step_end:
             if not loop.cycle():
                 loop.tick()
-            plc.scan(min(time for time in (step_end, loop.timeline.next_slot, loop.next_change) if time > works.time))
+            # The loop must see the starts that the PLC makes.
+            watching = site.piped and len(loop.status.setpoints) < len(plc.pumps)
+            look = works.time + INTERVAL if watching else step_end
+            plc.scan(min(it for it in (step_end, look, loop.timeline.next_slot, loop.next_change) if it > works.time))
         logbook.read()
         progress("closed loop", (step_end - start) / (end - start))
 
-    values = truth.by_step(grid.edges)
-    progress("level control", 1.0)
-    baseline = level_control(site, truth, grid)
-    progress("perfect foresight", 1.0)
-    figures = {
-        "cost": logbook.cost(),
-        "baseline_cost": baseline.cost(),
-        "ideal_cost": perfect_foresight(site, model, truth, grid, values, works.volumes).cost(),
-        **logbook.tank_hours(values),
-        "shortfall_volume": works.totals["shortfall"],
-        "spill_volume": works.totals["spill"],
-        "baseline_hours_outside_band": baseline.tank_hours(values)["hours_outside_band"],
-    }
+    if isinstance(works, PipedWorks):
+        progress("the PLC's own control", 1.0)
+        figures = piped_figures(site, works, logbook, grid)
+    else:
+        figures = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     status, filled = loop.status, _gaps(site, start, end)
     return Replay(
         model, grid.edges, logbook.series(), status.cycles, status.failed_cycles, figures, filled, journal.raised
@@ -133,7 +133,11 @@ def _wired(site: Site, model: str) -> Site:
         *(f"{name}.flow" for name in site.links),
         *(quantity for own in site.draws.values() for quantity in own),
     ]
-    setpoints = {f"{name}.flow": Setpoint(node=f"s=set {name}", enable=f"s=enable {name}") for name in site.pumps}
+    commanded = [f"{name}.flow" for name in site.pumps]
+    if site.piped:
+        commanded = [f"{name}.speed" for name in site.piped.station_of]
+        measured += [*commanded, *(f"{name}.power" for name in site.piped.station_of)]
+    setpoints = {it: Setpoint(node=f"s=set {it}", enable=f"s=enable {it}") for it in commanded}
     watchdog = Duration(2 * site.models[model].step.usual)
     control = Control.model_construct(mode="auto", heartbeat="s=heartbeat", watchdog=watchdog)
     return replace(site, tags={it: Tag(node=f"s=read {it}") for it in measured}, setpoints=setpoints, control=control)

@@ -1,9 +1,10 @@
-"""What a run of the works cost, and the two yardsticks: level control and perfect foresight."""
+"""What a run of the works cost, and the yardsticks: the PLC's own control, and perfect foresight."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from controller.models.robust_pumping import RobustPumping
 from controller.observe.ledger import Ledger
 from controller.observe.usage import Allowance, allowances, bills
 from controller.plans import Situation
+from controller.replay.piped_plc import PipedPlc
+from controller.replay.piped_works import PipedWorks
 from controller.replay.truth import Truth
 from controller.replay.works import Works
 from controller.site.calendar import HOUR, Grid
@@ -27,9 +30,11 @@ AT_LIMIT = 1e-6
 class Logbook:
     """The works' meters, read at the end of each step."""
 
-    def __init__(self, site: Site, works: Works, grid: Grid) -> None:
+    def __init__(self, site: Site, works: Works | PipedWorks, grid: Grid) -> None:
         self._site, self._works, self._grid = site, works, grid
+        switched = site.piped.station_of if site.piped else ()
         self._rates = [
+            *(f"{name}.{word}" for name in switched for word in ("on", "flow", "power")),
             *(f"{name}.flow" for name in (*site.links, *site.demands)),
             *(f"{name}.power" for name in site.tariffs),
         ]
@@ -65,6 +70,39 @@ class Logbook:
             for key, steps in zip(hours, (outside, volume <= slack, volume >= tank.overflow - slack), strict=True):
                 hours[key] += float(self._grid.seconds @ steps) / HOUR
         return hours
+
+
+def flow_figures(
+    site: Site, model: str, works: Works, logbook: Logbook, grid: Grid, stage: Callable[[str], None]
+) -> dict[str, float]:
+    truth, values = works.truth, works.truth.by_step(grid.edges)
+    stage("level control")
+    baseline = level_control(site, truth, grid)
+    stage("perfect foresight")
+    return {
+        "cost": logbook.cost(),
+        "baseline_cost": baseline.cost(),
+        "ideal_cost": perfect_foresight(site, model, truth, grid, values, works.volumes).cost(),
+        **logbook.tank_hours(values),
+        "shortfall_volume": works.totals["shortfall"],
+        "spill_volume": works.totals["spill"],
+        "baseline_hours_outside_band": baseline.tank_hours(values)["hours_outside_band"],
+    }
+
+
+def piped_figures(site: Site, works: PipedWorks, logbook: Logbook, grid: Grid) -> dict[str, float]:
+    """The baseline is the PLC left to itself. No search proves a schedule the best, so there is no ideal."""
+    alone = PipedWorks(site, works.piped, works.truth, grid.edges[0])
+    plc, baseline = PipedPlc(replace(site, tags={}, setpoints={}), alone), Logbook(site, alone, grid)
+    for end in grid.edges[1:].tolist():
+        plc.scan(end)
+        baseline.read()
+    return {
+        "cost": logbook.cost(),
+        "baseline_cost": baseline.cost(),
+        **works.lapses.figures,
+        **{f"baseline_{name}": value for name, value in alone.lapses.figures.items()},
+    }
 
 
 def level_control(site: Site, truth: Truth, grid: Grid) -> Logbook:

@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.forecast.profile import DAYS_LEARNT, Profile
 from controller.site.calendar import DAY, Cadence, Duration
+from controller.site.piped import SCALE
 from controller.site.series import Constant, Record
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
@@ -18,7 +19,10 @@ _CHUNK = 14 * DAY
 
 
 class Truth:
-    """With a `seed`, each demand that has an `uncertainty` strays at random within it, anew in each step."""
+    """With a `seed`, each demand that has an `uncertainty` strays at random within it, anew in each step.
+
+    An EPANET file's own demands stray together.
+    """
 
     def __init__(self, site: Site, steps: Cadence, seed: int | None = None) -> None:
         self._site, self._steps, self._seed = site, steps, seed
@@ -78,6 +82,8 @@ class Truth:
         return trace
 
     def _noise(self, quantity: str) -> float:
+        if quantity == SCALE and self._site.piped and self._seed is not None:
+            return self._site.piped.table.uncertainty
         demand = self._site.demands.get(quantity.removesuffix(".flow"))
         generated = self._seed is not None and demand and not isinstance(demand.flow, Record)
         return (demand.uncertainty or 0.0) if demand and generated else 0.0

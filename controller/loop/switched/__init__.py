@@ -1,0 +1,1 @@
+"""The loop's parts for pumps that are switched on and off, on an EPANET network."""

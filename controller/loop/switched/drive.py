@@ -1,0 +1,62 @@
+"""The loop's `Drive` for switched pumps."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from controller.loop.reach import blind_spots
+from controller.loop.record import Record
+from controller.loop.switched.duties import find_duties
+from controller.loop.switched.guard import LATE, SwitchGuard
+from controller.loop.switched.history import TURNING, History, setpoint_names
+from controller.loop.switched.pilot import SchedulePilot
+from controller.observe.state import State
+from controller.plans import Plan, PumpPast, Situation
+from controller.site.piped import Piped
+from controller.site.site import Site
+
+
+class SwitchDrive:
+    def __init__(self, site: Site, piped: Piped, record: Record, facts: Mapping[str, Any]) -> None:
+        self._site, self._record, self._setpoints = site, record, setpoint_names(site, piped)
+        self._duties, self._history = find_duties(piped), History(site, piped)
+        self._tagged = {quantity.rpartition(".")[0] for quantity in site.tags}
+        self.guard = SwitchGuard(site, piped, self._history)
+        self.guard.recall(facts)
+        self.pilot = SchedulePilot(site, piped, self._duties, self._history, self.guard)
+
+    def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
+        disobeyed = self._history.see(state, in_force)
+        self._record.remember(**self.guard.remembered())
+        return disobeyed
+
+    def unmetered(self, in_force: Mapping[str, float]) -> Mapping[str, float]:
+        return {f"{pump}.power": self._duties[pump].power_at(speed) for pump, speed in self._history.speeds.items()}
+
+    def out_of_reach(self, state: State) -> dict[str, str]:
+        return blind_spots(self._site, state, lambda pump: self._duties[pump].fills + self._duties[pump].drains)
+
+    def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
+        away, speeds = {*self.out_of_reach(state), *failed}, {}
+        for pump, quantity in self._setpoints.items() if self._site.setpoints else ():
+            asset = state.assets.get(quantity)
+            if (quantity in away or not asset.remote) if asset else pump in self._tagged:
+                speeds[pump] = self._history[pump].speed
+        return speeds
+
+    def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
+        return any(abs(held[pump] - planned[pump]) > TURNING for pump in held)
+
+    def with_past(self, situation: Situation, state: State, in_force: Collection[str], last: Plan | None) -> Situation:
+        pumps = {pump: _backdated(self._history[pump]) for pump in self._setpoints}
+        return replace(situation, pumps=pumps, previous=last.rule if last else None)
+
+    def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
+        return {}
+
+
+def _backdated(past: PumpPast) -> PumpPast:
+    """A pump is switched some seconds into a step, which would cost it a whole step more. The guard waits them out."""
+    return PumpPast(past.speed, past.since - LATE, tuple(start - LATE for start in past.starts))

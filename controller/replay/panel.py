@@ -1,0 +1,77 @@
+"""A simulated PLC's nodes and its watchdog."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.nodes import NODE_TYPES, NodeType
+from controller.ports import Reading
+from controller.site.live import Setpoint
+from controller.site.site import Site
+
+
+@dataclass(frozen=True)
+class Node:
+    label: str
+    type: str
+    writable: bool
+
+
+class Panel:
+    """It is a `Plant`, for a replay to use without a server."""
+
+    def __init__(self, site: Site, analogue: str) -> None:
+        def kind(quantity: str) -> str:
+            return "Boolean" if quantity.endswith(".on") else analogue
+
+        self._site = site
+        self.nodes = {tag.node: Node(quantity, kind(quantity), False) for quantity, tag in site.tags.items()}
+        for quantity, point in site.setpoints.items():
+            part = quantity.rpartition(".")[0]
+            self.nodes[point.node] = Node(f"{quantity}_setpoint", kind(quantity), True)
+            for word, node in (("remote", point.remote), ("enable", point.enable)):
+                self.nodes |= {node: Node(f"{part}.{word}", "Boolean", True)} if node else {}
+        if site.control.heartbeat:
+            self.nodes[site.control.heartbeat] = Node("heartbeat", "UInt16", True)
+        self.image = {node: float(spec.label.endswith(".remote")) for node, spec in self.nodes.items()}
+        """What each node holds."""
+        self.following: set[str] = set()
+        """The pumps that follow their setpoints."""
+        self._count, self._beat_at = 0.0, -math.inf
+
+    def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
+        return {
+            node: Reading(self.image[node]) if node in self.image else Reading(fault="no such node") for node in nodes
+        }
+
+    def write(self, values: Mapping[str, float]) -> dict[str, str]:
+        refused = {node: "not writable" for node in values if node not in self.nodes or not self.nodes[node].writable}
+        self.image |= {node: value for node, value in values.items() if node not in refused}
+        return refused
+
+    def node_type(self, node: str) -> NodeType | None:
+        return NODE_TYPES[self.nodes[node].type] if node in self.nodes else None
+
+    def _watchdog(self, now: float) -> float:
+        """Looks at the heartbeat, and returns when the watchdog trips."""
+        count = self.image.get(self._site.control.heartbeat or "", 0.0)
+        if count != self._count:
+            self._count, self._beat_at = count, now
+        return self._beat_at + self._site.control.watchdog.usual
+
+    def _is_local(self, point: Setpoint) -> bool:
+        return bool(point.remote and not self.image[point.remote])
+
+    def _is_enabled(self, point: Setpoint) -> bool:
+        return bool(not point.enable or self.image[point.enable]) and math.isfinite(self.image[point.node])
+
+    def _show(self, volumes: Mapping[str, float], others: Mapping[str, float]) -> None:
+        site = self._site
+        for quantity, tag in site.tags.items():
+            part, _, word = quantity.rpartition(".")
+            value = volumes[part] if part in site.tanks else others[quantity]
+            value = site.tanks[part].level_at(value) if word == "level" else value
+            if not self.nodes[tag.node].writable:
+                self.image[tag.node] = value / site.unit_size(quantity, tag.unit)
