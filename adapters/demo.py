@@ -23,6 +23,8 @@ TICK_SECONDS, WATCHDOG_SECONDS = 0.05, 2.0
 """Of real time."""
 SPEED, PIPED_SPEED = 3600.0, 900.0
 """Simulated seconds in each real one. A pump schedule takes longer to solve."""
+EFFORT = 0.1
+"""Of the search for a schedule, so that it keeps up with that clock."""
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,15 @@ def run_demo(
 ) -> None:
     with tempfile.TemporaryDirectory(prefix="standpipe-demo-") as folder:
         path = copy_example(name, folder)
-        speed = speed or (PIPED_SPEED if Deployment.load(path).site.piped else SPEED)
+        switching = [key for key, it in Deployment.load(path).site.models.items() if it.switches_pumps]
+        speed = speed or (PIPED_SPEED if switching else SPEED)
         endpoint = f"opc.tcp://127.0.0.1:{_free_port()}"
         own = [
             "control.listen=127.0.0.1:0",
             "control.mode=auto",
             f"control.heartbeat_every={TICK_SECONDS * speed:.3f}s",
             f"control.watchdog={WATCHDOG_SECONDS * speed:.3f}s",
+            *(f"models.{it}.effort={EFFORT}" for it in switching),
         ]
         # The demo's own plant is the only one that it may write to, whatever else is set.
         fixed = [f"opcua.endpoint={endpoint}", "control.state=state"]

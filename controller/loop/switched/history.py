@@ -57,8 +57,11 @@ class History:
         for pump, quantity in self._setpoints.items():
             self._age(pump, now)
             asset, speed = state.assets.get(quantity), self._reported(pump, state)
-            if asset and asset.remote and asset.enabled is not False and quantity in in_force:
-                if speed is None or bool(speed) == bool(in_force[quantity]) or now - self[pump].since <= self._patience:
+            ours = asset is not None and asset.remote and asset.enabled is not False
+            if ours and self._is_answering(pump, state):
+                continue
+            if ours and quantity in in_force:
+                if speed is None or bool(speed) == bool(in_force[quantity]):
                     continue
                 disobeyed[quantity] = "it runs, though told to stop" if speed else "it rests, though told to run"
             elif speed is None and asset and asset.remote is False and asset.setpoint is not None:
@@ -69,6 +72,11 @@ class History:
                 self._pasts.setdefault(pump, PumpPast(speed, 0.0))
                 self.note(pump, speed, now)
         return disobeyed
+
+    def _is_answering(self, pump: str, state: State) -> bool:
+        """Whether it has only just been told to start or stop, by this process or the last."""
+        past, told = self[pump], state.assets[self._setpoints[pump]].setpoint
+        return state.time - past.since <= self._patience and bool(told) == bool(past.speed)
 
     def _age(self, pump: str, now: float) -> None:
         """Any times from a clock that was ahead are now."""

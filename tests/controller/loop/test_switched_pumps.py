@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from adapters.site_file import site_from
+from controller.errors import SolveError
 from controller.loop.switched.duties import find_duties
 from controller.nodes import NODE_TYPES
 from controller.plans import Plan, Schedule
@@ -26,6 +27,8 @@ def dictate(rig, a, b=(0,), slot=HOUR):
     """Every plan repeats these speeds, counted from the rig's start, and expects the tank to stay as it is."""
 
     def solve(situation):
+        if rig.solver_fault:
+            raise SolveError(rig.solver_fault)
         rig.situations.append(situation)
         grid = situation.outlook.grid
         slots = int((grid.edges[0] - rig.start) // slot) + np.arange(8 * HOUR // slot + 1)
@@ -138,10 +141,12 @@ def test_the_operators_start_counts_whatever_shows_it(twins, tag):
     assert len(rig.situations[-1].pumps["a"].starts) == 1
 
 
-def test_a_pump_that_is_slow_to_answer_starts_once(twins):
+def test_a_pump_that_is_slow_to_answer_starts_once_even_across_a_restart(twins):
     rig = dictate(twins(stations__low__max_starts=1, stations__low__min_off="1h"), a=[1])
     rig.readings[node("a.on")] = Reading(0.0)
-    rig.run(0.25)
+    rig.run(1 / 6)
+    rig.restart()
+    rig.run(1 / 12)
     rig.readings.clear()
     assert speeds(rig, 1) == [1]
     assert not rig.status.alarms
@@ -190,9 +195,11 @@ def test_without_new_plans_the_last_schedule_and_then_level_control_keep_the_tan
 def test_a_schedule_is_dropped_when_a_burst_draws_the_tank_away_from_it(twins, tmp_path):
     rig = twins(demands__town__flow=190)
     rig.restart(twin_pumps(tmp_path))
-    rig.step()
+    dictate(rig, a=[1]).step()
     rig.solver_fault = "it died"
-    rig.run(3)
+    rig.run(1.5)  # the tank loses 82 m3/h
+    assert rig.status.source == "rule"
+    rig.run(1.5)
     assert "did not foresee" in rig.status.alarms["fallback:level_control"]
     assert rig.works.speeds == {"a": 1, "b": 1}
 
