@@ -56,6 +56,8 @@ class Situation:
     """In the loop, for every switched pump. Empty in a study, where all begin at rest."""
     previous: Rule | None = None
     """The last plan's, for a model that improves on it."""
+    above: Situation | None = None
+    """That of the model which this one follows. Its plan gives the `targets`."""
     targets: Mapping[str, Target] = field(default_factory=dict)
 
 

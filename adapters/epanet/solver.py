@@ -92,6 +92,10 @@ class Epanet:
                 set_time(handle, en.TIME, clock)
                 if (code := toolkit.EN_runH(handle)[0]) > 100:
                     code = self._solve_afresh(clock, setting)
+                # A trial starts from another state's flows, and may need more iterations for that. An uninterrupted
+                # run gets none, as it must show what EPANET alone would.
+                if code and (period.most_moments or end - start == 1):
+                    code = toolkit.EN_runH(handle)[0]
                 row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.LINK_STATE) for pump in pumps]
                 row += [link_value(handle, link, it)[1] for link, it in self._in_links]
                 to_next_pattern = self._pattern_step - (clock + self._pattern_start) % self._pattern_step

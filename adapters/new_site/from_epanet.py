@@ -108,7 +108,8 @@ class _Draft:
             "# A tank may use all of its height in the file, unless you give it a min_level and a max_level."
         )
         for name in self._layout.tanks:
-            yield table("tanks", name, entry("altitude_valve", True))
+            free = entry("final_volume", 0, "its own valve fills it, so a schedule cannot choose where it ends")
+            yield table("tanks", name, entry("altitude_valve", True), *[free] * (name in self._fit.self_filling))
 
     def _pumping(self) -> Iterator[str]:
         for prices, name in self._tariffs.items():

@@ -38,6 +38,8 @@ class Fit:
     links: tuple[FittedLink, ...]
     demands: Mapping[str, Floats]
     """By tank, for each hour of the day or, where the days differ, of the week."""
+    self_filling: tuple[str, ...]
+    """The tanks that no station fills, and whose level works one of the file's own valves."""
 
 
 def fit_network(layout: Layout) -> Fit:
@@ -46,7 +48,9 @@ def fit_network(layout: Layout) -> Fit:
         probe = Probe(layout, hydraulics)
         pumped = [link for station in stations for link in _pumped(probe, station)]
         links = [*pumped, *_by_gravity(probe)]
-        return Fit(tuple(station.pumps for station in stations), tuple(links), _demands(probe))
+        unpumped = (tank for tank in layout.tanks if all(link.to != tank for link in pumped))
+        self_filling = tuple(tank for tank in unpumped if probe.works_a_valve(tank))
+        return Fit(tuple(station.pumps for station in stations), tuple(links), _demands(probe), self_filling)
 
 
 def _demands(probe: Probe) -> dict[str, Floats]:

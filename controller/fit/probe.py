@@ -61,6 +61,13 @@ class Probe:
         samples = [self.at(self.filled_to(0.5), speeds, period) for period in SAMPLES]
         return Effects(*(np.median(values, axis=0) for values in zip(*samples, strict=True)))
 
+    def works_a_valve(self, tank: str) -> bool:
+        """Whether the file's controls set some link one way when this tank is low, and another when it is high."""
+        own = np.array([name == tank for name in self.layout.tanks])
+        states = np.array([self.filled_to(np.where(own, share, 0.5)) for share in (0.001, 0.999)])
+        low, high = self._hydraulics.run(states, np.zeros((2, len(self.layout.pumps))), SAMPLES[0]).states
+        return bool((low != high)[len(own) :].any())
+
     def _volumes(self, states: Floats) -> Floats:
         return np.column_stack([np.interp(states[:, tank], *shape) for tank, shape in enumerate(self._shapes)])
 

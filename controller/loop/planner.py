@@ -9,9 +9,12 @@ from controller.forecast.outlook import Forecaster, Outlook
 from controller.models import make_model
 from controller.observe.ledger import Ledger
 from controller.observe.usage import allowances, bills
-from controller.plans import Plan, Ramp, Situation
+from controller.plans import Plan, Ramp, Situation, Target
 from controller.site.calendar import Cadence, Grid
 from controller.site.site import Site
+
+LEEWAY = 0.1
+"""How far a tank may be from the volumes that a leading plan gives it, as a share of its capacity."""
 
 
 class Planner:
@@ -26,13 +29,21 @@ class Planner:
         """For a site whose series files have changed."""
         self._forecaster = Forecaster(site, self._ledger, self._settings.coverage, live=self._live)
         self._outlook: Outlook | None = None
+        leader = self._settings.leader
+        self._above = Planner(site.above, leader, self._ledger, self.steps.origin) if site.above and leader else None
 
     def situation(
         self, now: float, volumes: Mapping[str, float], held: Mapping[str, float], ramps: Mapping[str, Ramp]
     ) -> Situation:
         outlook = self._look_ahead(now)
         site, grid, ledger = self._site, outlook.grid, self._ledger
-        return Situation(outlook, volumes, allowances(site, grid, ledger), bills(site, grid, ledger), held, ramps)
+        above = None
+        if self._above and site.above:
+            above = self._above.situation(
+                now, {name: it.initial for name, it in site.above.tanks.items()} | {**volumes}, {}, {}
+            )
+        limits = allowances(site, grid, ledger), bills(site, grid, ledger)
+        return Situation(outlook, volumes, *limits, held, ramps, above=above)
 
     def values(self, now: float) -> dict[str, float]:
         """Every series of the site in the present step, whether or not a plan has been made for it."""
@@ -51,8 +62,19 @@ class DirectSolver:
 
     def __init__(self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0) -> None:
         self._model, self._timer = make_model(site, model, timer), timer
+        leader = site.models[model].leader
+        self._above, self._tanks = make_model(site, leader, timer) if leader else None, site.tanks
 
     def solve(self, situation: Situation) -> Plan:
         started = self._timer()
+        if self._above and situation.above:
+            situation = replace(situation, targets=self._targets(self._above.plan(situation.above), situation.above))
         plan = self._model.plan(situation)
         return replace(plan, solve_seconds=self._timer() - started)
+
+    def _targets(self, plan: Plan, situation: Situation) -> dict[str, Target]:
+        targets = {}
+        for name, volume in situation.volumes.items():
+            (low, high), leeway = plan.envelope(name, volume), LEEWAY * self._tanks[name].overflow
+            targets[name] = Target(plan.edges, low - leeway, high + leeway)
+        return targets

@@ -126,8 +126,11 @@ def _network_problems(site: Site) -> Iterator[Problem]:
 
 
 def _piped_problems(site: Site) -> Iterator[Problem]:
-    piped = site.piped
+    piped, leaders = site.piped, [name for name, model in site.models.items() if not model.switches_pumps]
     for name, model in site.models.items():
+        if model.leader is not None and model.leader not in leaders:
+            cause = f'no robust_pumping model is named "{model.leader}"'
+            yield Problem(f"models.{name}.follows", f"{cause}. {suggest(model.leader, leaders)}")
         if model.switches_pumps and not (piped and piped.stations):
             yield Problem(
                 f"models.{name}", "it schedules the pumps of an EPANET file. Add [hydraulics] and [stations]."

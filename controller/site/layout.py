@@ -44,7 +44,7 @@ class Period(NamedTuple):
     scale: float = 1.0
     """The factor on the file's own demands, outside the zones."""
     most_moments: int = 0
-    """If not 0, a run that takes more is given up there, as unbalanced."""
+    """For trials. If not 0, a run that takes more is given up there, as unbalanced."""
 
 
 class Moments(NamedTuple):

@@ -160,6 +160,11 @@ class ModelSettings(Table):
     """The probability with which a forecast's band holds each demand in each step."""
 
     @property
+    def leader(self) -> str | None:
+        """The model whose plan sets this one's targets."""
+        return None
+
+    @property
     def period(self) -> Duration:
         """How often the model is solved."""
         return self.every or self.step

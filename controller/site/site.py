@@ -38,6 +38,8 @@ class Site:
     influxdb: InfluxDb | None
     warnings: tuple[str, ...]
     piped: Piped | None = None
+    above: Site | None = None
+    """In the view of a model that follows another, the view of that other."""
 
     @cached_property
     def network(self) -> Network:
@@ -117,7 +119,9 @@ class Site:
         if self.models[model].switches_pumps:
             tanks = {name: self.tanks[name] for name in piped.layout.tanks}
             demands = {name: self.demands[name].model_copy(update={"origin": None}) for name in piped.zones}
-            site = replace(self, sources={}, junctions={}, links={}, tanks=tanks, demands=demands)
+            leader = self.models[model].leader
+            above = self.above or (self.seen_by(leader) if leader else None)
+            site = replace(self, sources={}, junctions={}, links={}, tanks=tanks, demands=demands, above=above)
         else:
             site = replace(self, piped=None, demands={name: self.demands[name] for name in self.network.drawn_at})
         parts = {*site.tanks, *site.demands, *site.links, *site.junctions, *(piped.pumps if site.piped else ())}

@@ -71,10 +71,11 @@ class _Run:
 
     def __init__(self, day: Day, speeds: Floats) -> None:
         self._day, self._speeds = day, speeds
-        parts = [
-            day.hydraulics.run(None if slot else day.start[None], day.for_all_pumps(speeds[[slot]]), period)
-            for slot, period in enumerate(day.periods)
-        ]
+        with day.fresh_hydraulics() as hydraulics:
+            parts = [
+                hydraulics.run(None if slot else day.start[None], day.for_all_pumps(speeds[[slot]]), period)
+                for slot, period in enumerate(day.periods)
+            ]
         self.slot: Ints = np.arange(day.slots).repeat([len(part.seconds) for part in parts])
         self.seconds = np.concatenate([part.seconds for part in parts])
         self.times = day.edges[0] + np.append(0.0, self.seconds.cumsum()).round(3)

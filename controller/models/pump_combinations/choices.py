@@ -60,6 +60,17 @@ class Choices:
         rows, chosen = allowed.nonzero()
         return rows, chosen, np.column_stack([it[rows, self.options[chosen, n]] for n, it in enumerate(tables)])
 
+    def standing(self, states: Ints, needs: Floats) -> tuple[Floats, Floats, Floats]:
+        """By state and family: the share of its starts that is spent, and how many of its pumps are bound.
+
+        And by state, 1 for each row of `needs` that the pumps which could still run can meet.
+        """
+        spent, able, bound = np.array([it.facts(states[:, n]) for n, it in enumerate(self.families)]).transpose(2, 1, 0)
+        allowed = np.ones((len(states), len(needs)))
+        for index in range(len(self.families)):
+            allowed *= needs[:, index] <= able[:, [index]]
+        return spent, bound, allowed
+
     def schedule(self, combinations: Ints) -> Floats:
         """Each pump's speed in each slot."""
         speeds = np.zeros((len(combinations), len(self._day.pumps)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -85,6 +86,10 @@ class Day:
         extra = [spreads[f"{name}.flow"][self.step_of[slot]] for name in self.piped.zones]
         zones = np.add(period.zones, extra).tolist()
         return period._replace(zones=zones, scale=period.scale * (1 + self.piped.table.uncertainty))
+
+    def fresh_hydraulics(self) -> closing[Hydraulics]:
+        """A solver that remembers no other run, as one that an engineer checks a schedule with."""
+        return closing(self.piped.open())
 
     def for_all_pumps(self, speeds: Floats) -> Floats:
         """Rows of the scheduled pumps' speeds, with the rest of the file's pumps left to its controls."""

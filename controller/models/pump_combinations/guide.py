@@ -6,6 +6,8 @@ few planes price thousands of states at once.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -19,10 +21,13 @@ from controller.site.trace import Floats, Ints
 class Guide:
     """A *point* is the levels, the bills' peaks, and 1 for each setting that the starts which are left still allow.
 
-    `harm_price` and `risk_price` are in money.
+    `harm_price` and `risk_price` are in money. Each limit is eased by `doubt`, a share of its tank's depth, since
+    the sketch is not exact.
     """
 
-    def __init__(self, runner: Runner, sketch: Sketch, harm_price: float, risk_price: float) -> None:
+    def __init__(
+        self, runner: Runner, sketch: Sketch, harm_price: float, risk_price: float, doubt: float, final: Floats
+    ) -> None:
         day = runner.day
         slots, settings, tanks = sketch.rise.shape
         hours, eye = day.seconds / HOUR, sparse.eye_array(slots * tanks, format="csr")
@@ -39,29 +44,37 @@ class Guide:
         after, carried = sparse.hstack([padding, eye]), sparse.hstack([by_slot(sketch.carry), padding])
         one_each = sparse.kron(sparse.eye_array(slots), np.eye(sketch.group_of.max() + 1)[sketch.group_of].T)
         to_peak = sparse.kron(np.ones((slots, 1)), sparse.eye_array(bills))
+        gauges = sketch.excess.shape[2]
+        gauged = [
+            by_slot(sketch.excess.transpose(0, 2, 1)),
+            sparse.hstack([by_slot(sketch.excess_by_level), sparse.csr_array((slots * gauges, tanks))]),
+        ]
         blocks = [
-            [-by_slot(sketch.rise.transpose(0, 2, 1)), after - carried, None, eye, -eye, None, None, None],
-            [None, after, None, None, None, eye, -eye, None],
-            [None, after, None, None, None, None, None, eye],
-            [one_each, None, None, None, None, None, None, None],
-            [by_slot(billed.transpose(0, 2, 1)), None, -to_peak, None, None, None, None, None],
+            [-by_slot(sketch.rise.transpose(0, 2, 1)), after - carried, None, eye, -eye, None, None, None, None],
+            [None, after, None, None, None, eye, -eye, None, None],
+            [None, after, None, None, None, None, None, eye, None],
+            [one_each, None, None, None, None, None, None, None, None],
+            [by_slot(billed.transpose(0, 2, 1)), None, -to_peak, None, None, None, None, None, None],
+            [*gauged, None, None, None, None, None, None, -sparse.eye_array(slots * gauges)],
         ]
         matrix = sparse.csc_array(sparse.block_array(blocks))
+        ease = doubt * runner.depth
         at_depth = (hours[:, None] / runner.depth).ravel()
-        least = np.vstack([np.full((slots - 1, tanks), -np.inf), day.final]).ravel()
+        least = np.vstack([np.full((slots - 1, tanks), -np.inf), final]).ravel()
         overloaded = ((loads - runner.max_power[:, None]) > 0).any(axis=2)
         shares = np.einsum("tsp,tp,t->ts", sketch.power, day.prices, hours) + harm_price * (sketch.idle + overloaded)
         per_depth = np.tile(1 / runner.depth, slots)
         cost = np.concatenate(
             [
                 shares.ravel(),
-                np.zeros((slots + 1) * tanks),
+                np.append(sketch.cost_by_level, np.zeros(tanks)),
                 runner.bill_prices,
                 harm_price * np.tile(1 - day.may_fill * (day.top[0] >= day.brim), slots) * per_depth,
                 harm_price * per_depth,
                 risk_price * at_depth,
                 risk_price * at_depth,
                 min(harm_price * runner.final_weight * 10, harm_price) * per_depth,
+                risk_price * hours.repeat(gauges),
             ]
         )
         self._most = np.ones((slots, settings))
@@ -72,14 +85,25 @@ class Guide:
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_ = cost
-        lp.col_lower_ = np.concatenate([np.zeros(slots * settings), day.floor, day.bottom.ravel(), np.zeros(rest)])
-        lp.col_upper_ = np.concatenate([self._most.ravel(), day.brim, day.top.ravel(), np.full(rest, np.inf)])
+        lp.col_lower_ = np.concatenate(
+            [np.zeros(slots * settings), day.floor, (day.bottom - ease).ravel(), np.zeros(rest)]
+        )
+        lp.col_upper_ = np.concatenate(
+            [self._most.ravel(), day.brim, (day.top + ease * (1 - day.may_fill)).ravel(), np.full(rest, np.inf)]
+        )
         nothing, ones = np.zeros(slots * tanks), np.ones(one_each.shape[0])
         lp.row_lower_ = np.concatenate(
-            [nothing, runner.safe_bottom.ravel(), least, ones, np.full(slots * bills, -np.inf)]
+            [nothing, (runner.safe_bottom - ease).ravel(), least, ones, np.full(slots * (bills + gauges), -np.inf)]
         )
         lp.row_upper_ = np.concatenate(
-            [nothing, runner.safe_top.ravel(), nothing + np.inf, ones, np.zeros(slots * bills)]
+            [
+                nothing,
+                (runner.safe_top + ease).ravel(),
+                nothing + np.inf,
+                ones,
+                np.zeros(slots * bills),
+                np.full(slots * gauges, doubt),
+            ]
         )
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -93,27 +117,28 @@ class Guide:
         self._highs.passModel(lp)
         self._bill_prices, self._slot = runner.bill_prices, 0
         self._planes = np.zeros((0, tanks + bills + settings + 1))
-        self._bill_rows = 3 * slots * tanks + len(ones)
+        by_row = [tanks, tanks, tanks, len(ones) // slots, bills, gauges]
+        self._slot_of_row = np.concatenate([np.arange(slots).repeat(count) for count in by_row])
+
+    def pin(self, settings: Mapping[int, Floats]) -> None:
+        """In each of these slots, only the settings that are marked with 1 may be used."""
+        for slot, own in settings.items():
+            self._most[slot] *= own
 
     def move_to(self, slot: int) -> None:
         """From now on, points stand at the start of this slot."""
-        slots, _, tanks = self._sizes
-        bills, past = len(self._bill_prices), np.arange(self._slot * tanks, slot * tanks)
-        bill_rows = self._bill_rows + np.arange(self._slot * bills, slot * bills)
-        rows = np.concatenate([past, slots * tanks + past, bill_rows]).astype(np.int32)
+        rows = ((self._slot_of_row >= self._slot) & (self._slot_of_row < slot)).nonzero()[0].astype(np.int32)
         free = np.full(len(rows), np.inf)
         self._highs.changeRowsBounds(len(rows), rows, -free, free)  # type: ignore[attr-defined]
         self._slot, self._planes = slot, self._planes[:0]
 
-    def estimate(self, points: Floats) -> Floats:
-        if not len(self._planes):
-            return np.zeros(len(points))
-        return np.asarray((points @ self._planes[:, :-1].T + self._planes[:, -1]).max(axis=1))
-
     def refine(self, points: Floats, so_far: Floats, wanted: int, solves: int) -> Floats:
         """Solves at points that seem among the `wanted` best, and returns all their totals."""
-        ahead, unsolved = np.full(len(points), -np.inf), np.ones(len(points), dtype=bool)
-        totals = so_far
+        ahead, unsolved = (
+            (points @ self._planes[:, :-1].T + self._planes[:, -1]).max(axis=1, initial=-np.inf),
+            np.ones(len(points), dtype=bool),
+        )
+        totals = so_far + ahead if len(self._planes) else so_far
         for attempt in range(solves):
             # The very best is always tried; in turn, so is one from further down.
             rank = min(int(wanted * (attempt * 0.618 % 1) * (attempt % 2)), int(unsolved.sum()) - 1)

@@ -19,7 +19,7 @@ from controller.plans import Plan, Schedule, Situation
 from controller.site.site import Site
 from controller.site.trace import Ints
 
-WORK = 150_000
+WORK = 110_000
 """EPANET solves for a plan of a small network. It is counted, and not timed, so that a plan repeats exactly."""
 LARGE = 1500
 """The junctions at which a network gets half of that."""
@@ -61,7 +61,7 @@ class PumpCombinations:
             )
         if self._settings.method == "ranked":
             return ranked_schedules(Runner(day, choices), work, is_late)
-        return Search(Runner(day, choices), is_late).schedules(work, previous)
+        return Search(Runner(day, choices), is_late).schedules(work, self._settings.alternatives, previous)
 
     def _confirm_best(self, day: Day, choices: Choices, paths: list[Ints]) -> list[Confirmed]:
         """Those that keep every limit come first. An alternative is offered only if it is as sound as the best."""

@@ -9,13 +9,14 @@ import numpy as np
 from controller.models.pump_combinations.choices import Choices
 from controller.models.pump_combinations.day import BRIM, FLOOR_SECONDS, TOLERANCE, Day
 from controller.site.calendar import DAY, HOUR
-from controller.site.layout import Moments
+from controller.site.layout import Hydraulics, Moments
 from controller.site.trace import Floats, Ints
 
 UNBALANCED = 1
 NO_FLOW = 1e-6
 _CARE = 0.97  # of each tolerance, so that the confirming run's rounding does not cross it
 _BAND_TOLERANCE = 0.001
+_MOST_MOMENTS = 20  # more in a slot, and tanks are opening and shutting by the second
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,9 @@ class Runs:
 
 class Runner:
     def __init__(self, day: Day, choices: Choices) -> None:
-        self.day, self.choices, self.work = day, choices, 0
+        self.day, self.choices, self.work = day, choices, 0.0
         """`work` counts EPANET's solves."""
+        self._speeds = day.for_all_pumps(choices.speeds)
         self.depth = day.brim - day.floor
         self.safe_bottom, self.safe_top = day.bottom, day.top
         self.gauge_margins = np.zeros((day.slots, len(day.piped.limits)))
@@ -95,11 +97,15 @@ class Runner:
         first = Runs(day.start[None], switching, path, zero, zero, zero, zero, np.zeros((1, len(day.tanks))), peaks)
         return first[np.zeros(count, dtype=np.int64)]
 
-    def advance(self, runs: Runs, combinations: Ints, switching: Ints) -> Runs:
+    def advance(self, runs: Runs, combinations: Ints, switching: Ints, carry_on: Hydraulics | None = None) -> Runs:
+        """With `carry_on`, the one run goes on in that solver from where it stands, uninterrupted."""
         day, slot, tanks = self.day, runs.path.shape[1], len(self.day.tanks)
-        moments = day.hydraulics.run(
-            runs.states, day.for_all_pumps(self.choices.speeds[combinations]), day.periods[slot]
-        )
+        period, speeds = day.periods[slot], self._speeds[combinations]
+        if carry_on:
+            moments = carry_on.run(None if slot else runs.states, speeds, period)
+        else:
+            hasty = period._replace(most_moments=_MOST_MOMENTS + int(period.seconds // 300))
+            moments = day.hydraulics.run(runs.states, speeds, hasty)
         self.work += len(moments.seconds)
         first, hours, levels = moments.first, moments.seconds / HOUR, moments.levels
         power = moments.power[:, day.columns]

@@ -2,33 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
+from controller.models.pump_combinations.day import TOLERANCE
 from controller.models.pump_combinations.guide import Guide
 from controller.models.pump_combinations.runs import Runner, Runs
+from controller.models.pump_combinations.selection import most_promising
 from controller.models.pump_combinations.sketch import Sketch, sketch
 from controller.site.calendar import HOUR
 from controller.site.trace import Floats, Ints
 
-RISK, HARM, ANY_HARM = 3.0, 300.0, 0.3
-"""The price of each, in what it would cost to run every pump throughout."""
-_THRIFTS = (0.03, 0.003, 0.1, 0.01)
-"""The price of having spent all one's starts while the whole horizon is still ahead. Each pass takes the next."""
-_MOST_MOVES = 150_000
-_FIRST_WIDTH = 8
+RISK, STRAY, HARM, ANY_HARM = 3.0, 10.0, 300.0, 0.3
+"""Prices, in what it would cost to run every pump throughout. `STRAY` is for harm that only the sketch foresees."""
+_THRIFT = 0.3
+"""The price of spending all one's starts at once, in a beam of one. A wider beam has room to find out for itself."""
+_DOUBT = 0.015
+"""By what share of a tank's depth the sketch may be wrong."""
+_FIRST_WIDTH, _GROWTH, _MOST_MOVES = 4, 4, 150_000
+_MOST_PLANES, _TRIED = 14, 3
+_CELLS = 10  # across a tank's depth, in a beam of one
+_WORK_PER_MOVE = 1 / 30  # of an EPANET solve, for foreseeing it
 
 
-@dataclass(frozen=True)
-class _Pass:
-    sketch: Sketch
-    width: int
-    thrift: float
-    cell: Floats
-    """Runs whose levels lie within this of each other, and whose pumps stand alike, are taken as one."""
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """A whole schedule, as one uninterrupted run gave it."""
+
+    path: Ints
+    states: Floats
+    """At each slot's start."""
+    score: float
+    harm: float
 
 
 class Search:
@@ -36,36 +43,43 @@ class Search:
         self._runner, self._day, self._choices, self._is_late = runner, runner.day, runner.choices, is_late
         self._groups = self._choices.groups()
         self._money = 1.0
+        self._aim = self._day.final - _DOUBT * runner.depth
+        """The final levels that the sketch is asked for: a little under the real ones, until a pass falls short."""
+        self._treacherous = np.zeros((self._day.slots, len(self._choices.speeds)))
+        """By slot and combination: how often an uninterrupted run came out otherwise there than the search's own."""
 
-    def schedules(self, work: float, previous: Ints | None) -> list[Ints]:
-        """Combinations for each slot, the best first. Passes grow wider until about so many solves are spent."""
+    def schedules(self, work: float, wanted: int, previous: Ints | None) -> list[Ints]:
+        """Combinations for each slot, the best first. Passes grow wider until about so much work is done."""
         day, runner = self._day, self._runner
-        path = np.zeros(day.slots, dtype=np.int64) if previous is None else previous
-        states = np.tile(day.start, (day.slots, 1)) if previous is None else self._follow(previous)[1]
-        linear = sketch(runner, self._groups, states, path)
+        if previous is None:
+            linear = sketch(runner, self._groups, np.tile(day.start, (day.slots, 1)), np.zeros(day.slots, dtype=int))
+        else:
+            linear = sketch(runner, self._groups, self._rerun(previous).states, previous)
         self._set_terms(linear)
-        found = [] if previous is None else [self._follow(previous)[0]]
+        found = [] if previous is None else [self._rerun(previous)]
         width = _FIRST_WIDTH
-        for number in count():
+        while width >= _FIRST_WIDTH:
             before = runner.work
-            cell = runner.depth / (6 * width**0.5)
-            found.append(self._pass(_Pass(linear, width, _THRIFTS[number % len(_THRIFTS)], cell)))
-            best = min(found, key=lambda runs: self._score(runs).min())
-            path = best.path[self._score(best).argmin()]
-            print(
-                number,
-                width,
-                runner.work,
-                found[-1].cost[self._score(found[-1]).argmin()].round(2),
-                found[-1].harm.min().round(4),
-            ) if DEBUG else 0
+            for pinned in (False, True):
+                if found:
+                    linear = sketch(runner, self._groups, found[0].states, found[0].path)
+                runs = self._pass(linear, width, self._dear_slots(found[0].path) if pinned else {})
+                found = self._keep_best(found, runs, wanted)
+                if self._is_late() or runner.work > work:
+                    return [it.path for it in found]
             affordable = width * (work - runner.work) / (runner.work - before)
-            width = int(min(1.5 * width if affordable > 3 * width else affordable, _MOST_MOVES / len(linear.uses) + 4))
-            if self._is_late() or width < _FIRST_WIDTH:
-                break
-            linear = sketch(runner, self._groups, self._follow(path)[1], path)
-        paths, scores = np.vstack([runs.path for runs in found]), np.concatenate([self._score(runs) for runs in found])
-        return list(paths[scores.argsort(kind="stable")])
+            wider = _GROWTH * width if affordable > _GROWTH**2 * width else affordable
+            width = int(min(wider, _MOST_MOVES / len(linear.uses) + _FIRST_WIDTH)) * (affordable > width / 2)
+        return [it.path for it in found]
+
+    def _dear_slots(self, path: Ints) -> dict[int, int]:
+        """The combinations of a schedule in the dearest quarter of its slots.
+
+        The guide runs a pump there for just the minutes that it needs. A schedule cannot, and so has water to spare that
+        the guide does not count on. Every other pass tells it so.
+        """
+        prices = self._day.prices.mean(axis=1)
+        return {int(slot): int(path[slot]) for slot in (prices > np.quantile(prices, 0.75)).nonzero()[0]}
 
     def _set_terms(self, linear: Sketch) -> None:
         day, runner = self._day, self._runner
@@ -74,74 +88,90 @@ class Search:
         runner.keep_margins(linear.level_margins, linear.gauge_margins)
 
     def _score(self, runs: Runs) -> Floats:
-        penalty = RISK * runs.risk + HARM * runs.harm + ANY_HARM * (runs.harm > 0)
-        return runs.cost + self._money * penalty
+        return runs.cost + self._money * (RISK * runs.risk + HARM * runs.harm + ANY_HARM * (runs.harm > 0))
 
-    def _follow(self, path: Ints) -> tuple[Runs, Floats]:
-        """One schedule, or the nearest that the switching rules allow, and its state at each slot's start."""
-        runs, states = self._runner.beginning(), []
-        for slot, wanted in enumerate(path):
-            states.append(runs.states[0])
-            _, moves, switching = self._choices.moves(runs.switching, slot)
-            nearest = [np.abs(self._choices.speeds[moves] - self._choices.speeds[wanted]).sum(axis=1).argmin()]
-            runs = self._runner.advance(runs, moves[nearest], switching[nearest])
-        return runs, np.array(states)
+    def _keep_best(self, found: list[_Found], runs: Runs, wanted: int) -> list[_Found]:
+        day, scores = self._day, self._score(runs)
+        short = runs.states[scores.argmin(), : len(day.tanks)] < day.final - TOLERANCE
+        raised = np.minimum(self._aim + 2 * _DOUBT * self._runner.depth, day.final + 3 * _DOUBT * self._runner.depth)
+        self._aim = np.where(short, np.minimum(raised, day.top[-1]), self._aim)
+        for row in scores.argsort()[: wanted + 3]:
+            if len(found) >= wanted and scores[row] >= found[wanted - 1].score:
+                break
+            if not any(np.array_equal(runs.path[row], it.path) for it in found):
+                rerun = self._rerun(runs.path[row])
+                found = sorted([*found, rerun], key=lambda it: it.score)
+                if rerun.harm > runs.harm[row] + 1e-4 and not self._is_late():
+                    self._blame(rerun)
+        return found
 
-    def _pass(self, this: _Pass) -> Runs:
-        day, runner, linear, tanks = self._day, self._runner, this.sketch, len(self._day.tanks)
-        guide = Guide(runner, linear, 10 * self._money, RISK * self._money)
-        runs = runner.beginning()
+    def _rerun(self, path: Ints) -> _Found:
+        """One schedule, or the nearest that the switching rules allow."""
+        runner, speeds, runs, states = self._runner, self._choices.speeds, self._runner.beginning(), []
+        with self._day.fresh_hydraulics() as hydraulics:
+            for slot, wanted in enumerate(path):
+                states.append(runs.states[0])
+                _, moves, switching = self._choices.moves(runs.switching, slot)
+                nearest = [np.abs(speeds[moves] - speeds[wanted]).sum(axis=1).argmin()]
+                runs = runner.advance(runs, moves[nearest], switching[nearest], carry_on=hydraulics)
+        return _Found(runs.path[0], np.array(states), float(self._score(runs)[0]), float(runs.harm[0]))
+
+    def _blame(self, found: _Found) -> None:
+        """Where EPANET converges poorly, its answer depends on what it solved before. Such moves are best avoided."""
+        day, tanks = self._day, len(self._day.tanks)
+        for slot, (state, after) in enumerate(zip(found.states, found.states[1:], strict=False)):
+            speeds = day.for_all_pumps(self._choices.speeds[found.path[[slot]]])
+            alone = day.hydraulics.run(state[None], speeds, day.periods[slot]).states[0]
+            if (np.abs(alone - after)[:tanks] > 0.003 * self._runner.depth).any():
+                self._treacherous[slot, found.path[slot]] += 1
+
+    def _pass(self, linear: Sketch, width: int, pinned: Mapping[int, int]) -> Runs:
+        day, runner, tanks = self._day, self._runner, len(self._day.tanks)
+        guide = Guide(runner, linear, STRAY * self._money, RISK * self._money, _DOUBT, self._aim)
+        guide.pin({slot: linear.uses[combination] for slot, combination in pinned.items()})
+        runs, cell = runner.beginning(), runner.depth / (_CELLS * width**0.5)
         for slot in range(day.slots):
-            # Out of time, the pass is finished narrowly: what it has found so far is not lost.
-            width = min(this.width, 2) if self._is_late() else this.width
-            runs = runs[np.arange(min(len(runs), width))]
+            if self._is_late():  # the pass is finished narrowly, so that what it has found is not lost
+                width = min(width, 2)
+                runs = runs[np.arange(min(len(runs), width))]
             parents, moves, switching = self._choices.moves(runs.switching, slot)
-            levels = (runs.states[:, :tanks] @ linear.carry[slot].T)[parents] + (linear.uses @ linear.rise[slot])[moves]
-            levels = np.where(day.may_fill > 0, np.minimum(levels, day.brim), levels)
-            power, hours = linear.uses @ linear.power[slot], day.seconds[slot] / HOUR
-            loads = power @ day.billed_to
-            peaks = np.maximum(runs.peaks[parents, 0], loads[moves][:, runner.bill_tariffs])
-            faults = linear.uses @ linear.idle[slot] + (loads > 1.02 * runner.max_power[slot]).any(axis=1)
-            so_far = self._score(runs)[parents] + (power @ day.prices[slot] * hours + self._money * faults)[moves]
-            so_far += (peaks - runs.peaks[parents, 0]) @ runner.bill_prices
-            so_far += self._money * 10 * runner.outside(levels, day.bottom[slot], day.top[slot])
-            so_far += (
-                self._money * RISK * hours * runner.outside(levels, runner.safe_bottom[slot], runner.safe_top[slot])
-            )
-            points, thrift = self._points(this, slot, levels, peaks, switching)
-            if slot == day.slots - 1:
-                totals = so_far + self._money * 10 * runner.outside(levels, day.final, day.brim + np.inf)
-            else:
-                guide.move_to(slot + 1)
-                totals = guide.refine(points, so_far + thrift, width, solves=round(3 + 2 * width**0.5))
-            tried = _best_distinct(totals, levels / (this.cell / 2), switching, round(1.3 * width) + 1)
+            so_far, levels, peaks = self._foresee(linear, runs, parents, moves)
+            spent, bound, allowed = self._choices.standing(switching, linear.needs)
+            thrift = self._money * _THRIFT / width * (spent**2).mean(axis=1) * (1 - (slot + 1) / day.slots)
+            totals, last, solves = so_far + thrift, slot == day.slots - 1, int(min(2 + width**0.5, _MOST_PLANES))
+            guide.move_to(slot + 1)
+            if not last and len(moves) > _TRIED * width:
+                points = np.hstack([levels.clip(day.floor, day.brim), peaks, allowed])
+                totals = guide.refine(points, totals, width, solves)
+            # The sketch is too rough to tell near neighbours apart, so more moves are tried than are kept.
+            tried = most_promising(totals, levels / cell * 30, moves, spent, bound, int(_TRIED * width))
             runs = runner.advance(runs[parents[tried]], moves[tried], switching[tried])
-            if slot < day.slots - 1:
-                points, thrift = self._points(this, slot, runs.states[:, :tanks], runs.peaks[:, 0], runs.switching)
-                totals = self._score(runs) + thrift + guide.estimate(points)
-                cells = np.column_stack([runs.states[:, :tanks] / this.cell, runs.states[:, tanks:]])
-                runs = runs[_best_distinct(totals, cells, runs.switching, width)]
+            runner.work += len(moves) * _WORK_PER_MOVE
+            if not last:
+                points = np.hstack([runs.states[:, :tanks], runs.peaks[:, 0], allowed[tried]])
+                totals = guide.refine(points, self._score(runs) + thrift[tried], width, solves)
+                places = np.hstack([runs.states[:, :tanks] / cell, runs.states[:, tanks:] * 1e3])
+                (sound,) = ((runs.harm == 0) | runs.harm.all()).nonzero()
+                rows = tried[sound]
+                kept = most_promising(totals[sound], places[sound], moves[rows], spent[rows], bound[rows], width)
+                runs = runs[sound[kept]]
         return runs
 
-    def _points(self, this: _Pass, slot: int, levels: Floats, peaks: Floats, switching: Ints) -> tuple[Floats, Floats]:
-        """What the guide is asked, and the price of the starts that are spent, which it knows nothing of."""
-        day, needs = self._day, this.sketch.needs
-        spent, allowed = np.zeros(len(levels)), np.ones((len(levels), len(needs)), dtype=bool)
-        for index, family in enumerate(self._choices.families):
-            share, able = family.facts(switching[:, index]).T
-            spent += share**2 / len(self._choices.families)
-            allowed &= needs[:, index] <= able[:, None]
-        ahead = (day.edges[-1] - day.edges[slot + 1]) / (day.edges[-1] - day.edges[0])
-        points = np.column_stack([levels.clip(day.floor, day.brim), peaks, allowed])
-        return points, self._money * this.thrift * spent * ahead
-
-
-def _best_distinct(totals: Floats, cells: Floats, switching: Ints, wanted: int) -> Ints:
-    order = totals.argsort(kind="stable")[: 8 * wanted]
-    keys = np.column_stack([np.floor(cells[order]).astype(np.int64), switching[order]])
-    return order[np.sort(np.unique(keys, axis=0, return_index=True)[1])[:wanted]]
-
-
-import os
-
-DEBUG = os.environ.get("DEBUG")
+    def _foresee(self, linear: Sketch, runs: Runs, parents: Ints, moves: Ints) -> tuple[Floats, Floats, Floats]:
+        """By the sketch: the score after each move, and the levels and the peaks."""
+        day, runner, slot = self._day, self._runner, runs.path.shape[1]
+        start, hours, ease = runs.states[:, : len(day.tanks)], day.seconds[slot] / HOUR, _DOUBT * runner.depth
+        levels = (start @ linear.carry[slot].T)[parents] + (linear.uses @ linear.rise[slot])[moves]
+        levels = np.where(day.may_fill > 0, np.minimum(levels, day.brim), levels)
+        power = linear.uses @ linear.power[slot]
+        loads = power @ day.billed_to
+        peaks = np.maximum(runs.peaks[parents, 0], loads[:, runner.bill_tariffs][moves])
+        faults = linear.uses @ linear.idle[slot] + (loads > 1.02 * runner.max_power[slot]).any(axis=1)
+        by_move = power @ day.prices[slot] * hours + self._money * (faults + 0.1 * self._treacherous[slot])
+        bottom = np.maximum(day.bottom[slot], day.final) if slot == day.slots - 1 else day.bottom[slot]
+        strays = STRAY * runner.outside(levels, bottom - ease, day.top[slot] + ease)
+        strays += RISK * hours * runner.outside(levels, runner.safe_bottom[slot] - ease, runner.safe_top[slot] + ease)
+        score = (
+            (self._score(runs) + start @ linear.cost_by_level[slot])[parents] + by_move[moves] + self._money * strays
+        )
+        return score + (peaks - runs.peaks[parents, 0]) @ runner.bill_prices, levels, peaks

@@ -22,8 +22,14 @@ class Settings(ModelSettings):
     """How many distinct schedules to return, the best included."""
     switch_every: Span | None = None
     """Lets a pump run for part of a step: it may be switched this often. The default is the step."""
+    follows: str | None = None
+    """The name of a robust_pumping model. The volumes that it plans become targets for the tanks."""
     effort: float = Field(1.0, ge=0.001, le=1000, strict=True)
     """A factor on the work that is done before the deadline."""
+
+    @property
+    def leader(self) -> str | None:
+        return self.follows
 
     @property
     def parts_per_step(self) -> int:

@@ -7,6 +7,7 @@ ways in which its pumps could have shared the work so far, so that no choice amo
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations_with_replacement, permutations
 from typing import NamedTuple
 
@@ -51,6 +52,7 @@ class Family:
         self._states: list[tuple[Way, ...]] = [(self._first,)]
         self._ids: dict[tuple[Way, ...], int] = {}
         self._moves: dict[tuple[int, int, bool], list[int]] = {}
+        self._ways_after, self._switched = cache(self._sorted_after), cache(self._switch)
         self._facts = [self._describe(self._states[0])]
 
     def moves(self, states: Ints, slot: int, *, forced: bool = False) -> Ints:
@@ -64,7 +66,8 @@ class Family:
         return np.array([self._moves[state, slot, forced] for state in distinct.tolist()])[which]
 
     def facts(self, states: Ints) -> Floats:
-        """For each state: how much of its allowance of starts is spent, and how many pumps could still run."""
+        """For each state: how much of its allowance of starts is spent, how many pumps could still run, and how
+        many are bound by a run time, a rest time or the way that the day began."""
         return np.array(self._facts)[states]
 
     def assign(self, options: list[int]) -> Floats:
@@ -98,7 +101,7 @@ class Family:
         return int(self._day.edges[:-1].searchsorted(start + DAY - 1e-3))
 
     def _intern(self, ways: tuple[Way, ...], slot: int, count: int, forced: bool) -> int:
-        after = sorted({tuple(sorted(it)) for way in ways for it in self._after(way, slot, count, forced)})
+        after = sorted(set().union(*(self._ways_after(way, slot, count, forced) for way in ways)))
         if not after:
             return BARRED
         key = tuple(after[:_MOST_WAYS])
@@ -108,13 +111,17 @@ class Family:
             self._facts.append(self._describe(key))
         return self._ids[key]
 
-    def _describe(self, ways: tuple[Way, ...]) -> tuple[float, float]:
+    def _describe(self, ways: tuple[Way, ...]) -> tuple[float, float, float]:
         most, slots = self._most, self._day.slots
+        bound = min(sum((it.free_from > 0) + it.began_on for it in way) for way in ways)
         if most is None:
-            return 0.0, len(self.members)
+            return 0.0, len(self.members), bound
         spent = min(sum(len(it.starts) + (it.began_on and not it.on) for it in way) for way in ways)
         able = max(sum(it.on or it.starts.count(slots) < most for it in way) for way in ways)
-        return spent / max(most * len(self.members), 1), able
+        return spent / max(most * len(self.members), 1), able, bound
+
+    def _sorted_after(self, way: Way, slot: int, count: int, forced: bool) -> set[Way]:
+        return {tuple(sorted(after)) for after in self._after(way, slot, count, forced)}
 
     def _after(self, way: Way, slot: int, count: int, forced: bool) -> Iterator[Way]:
         """No pump is stopped only for its twin to start."""
@@ -123,7 +130,7 @@ class Family:
         changes = abs(count - sum(pump.on for pump in way))
         for running in sorted(set(permutations([True] * count + [False] * (len(way) - count)))):
             if sum(on != pump.on for on, pump in zip(running, way, strict=True)) == changes:
-                after = [self._switch(pump, on, slot, forced) for pump, on in zip(way, running, strict=True)]
+                after = [self._switched(pump, on, slot, forced) for pump, on in zip(way, running, strict=True)]
                 if all(after):
                     yield tuple(filter(None, after))
 
