@@ -1,4 +1,4 @@
-"""The public EPANET networks as sites, each with its own prices and a station for each set of pumps that share a duty."""
+"""The public EPANET networks as sites, with their own prices and a station for the pumps that share a duty."""
 
 from adapters.epanet import read_layout
 from tests.sites import changed

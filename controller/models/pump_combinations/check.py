@@ -1,4 +1,4 @@
-"""A schedule is confirmed by one uninterrupted run of EPANET. What its plan reports comes from here, and not the search."""
+"""A schedule is confirmed by one uninterrupted run of EPANET. What its plan reports comes from here alone."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class _Run:
         for index, name in enumerate(day.tanks):
             before, level = self.levels[:-1, index], self.levels[1:, index]
             lack, excess = f"{self._hindrances()}too little water can reach it", "more water reaches it than is drawn"
-            empty = self.seconds * (np.maximum(before, level) <= day.floor[index] + 1e-5)
+            empty = self.seconds * day.is_empty(self.levels[:-1], self.levels[1:], self.warnings)[:, index]
             if empty.sum() > FLOOR_SECONDS * max((ends[-1] - self.times[0]) / DAY, 1.0):
                 since = float(self.times[(empty > 0).argmax()])
                 yield Breach(name, "empty", since, float(empty.sum()), "duration", lack)

@@ -20,6 +20,7 @@ BRIM = 1e-4
 """In metres. A tank this near its top is full."""
 FLOOR_SECONDS = 60.0
 """For how long in a day a tank may touch its lowest level."""
+_CUT_OFF = (3, 6)  # EPANET's warnings of a disconnection, and of a negative pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,14 @@ class Day:
     @cached_property
     def brim(self) -> Floats:
         return self.levels(np.full(len(self.tanks), np.inf))
+
+    def is_empty(self, before: Floats, after: Floats, warnings: Ints) -> Floats:
+        """1 for each moment and tank, given its levels then.
+
+        EPANET goes on serving what an empty tank has cut off, with a warning. So the tank may even seem to refill.
+        """
+        stays = (after <= self.floor + 1e-5) | np.isin(warnings, _CUT_OFF)[:, None]
+        return ((before <= self.floor + 1e-5) & stays).astype(float)
 
     @cached_property
     def may_fill(self) -> Floats:

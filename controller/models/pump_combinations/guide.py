@@ -1,7 +1,7 @@
 """What the rest of the horizon will cost from a given state, by a linear program on the sketch.
 
-In it pumps may run for any share of a slot. Its value is convex in the state, so each solve gives a plane under it, and a
-few planes price thousands of states at once.
+In it pumps may run for any share of a slot. Its value is convex in the state, so each solve gives a plane under it,
+and a few planes price thousands of states at once.
 """
 
 from __future__ import annotations
@@ -12,10 +12,18 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from controller.blocks import assembled
 from controller.models.pump_combinations.runs import Runner
 from controller.models.pump_combinations.sketch import Sketch
 from controller.site.calendar import HOUR
 from controller.site.trace import Floats, Ints
+
+_OPTIONS: dict[str, int | str] = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "simplex_iteration_limit": 20_000,
+}
 
 
 class Guide:
@@ -49,7 +57,7 @@ class Guide:
             by_slot(sketch.excess.transpose(0, 2, 1)),
             sparse.hstack([by_slot(sketch.excess_by_level), sparse.csr_array((slots * gauges, tanks))]),
         ]
-        blocks = [
+        blocks: list[list[object]] = [
             [-by_slot(sketch.rise.transpose(0, 2, 1)), after - carried, None, eye, -eye, None, None, None, None],
             [None, after, None, None, None, eye, -eye, None, None],
             [None, after, None, None, None, None, None, eye, None],
@@ -57,7 +65,7 @@ class Guide:
             [by_slot(billed.transpose(0, 2, 1)), None, -to_peak, None, None, None, None, None, None],
             [*gauged, None, None, None, None, None, None, -sparse.eye_array(slots * gauges)],
         ]
-        matrix = sparse.csc_array(sparse.block_array(blocks))
+        matrix = sparse.csc_array(assembled(*blocks))
         ease = doubt * runner.depth
         at_depth = (hours[:, None] / runner.depth).ravel()
         least = np.vstack([np.full((slots - 1, tanks), -np.inf), final]).ravel()
@@ -107,12 +115,7 @@ class Guide:
         )
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in {
-            "output_flag": False,
-            "threads": 1,
-            "presolve": "off",
-            "simplex_iteration_limit": 20_000,
-        }.items():
+        for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._highs.passModel(lp)
         self._bill_prices, self._slot = runner.bill_prices, 0

@@ -1,9 +1,9 @@
 """The heuristic of Ormsbee and Reddy (1995).
 
-Each station's combinations are ranked by the energy that they take for a unit of water, again at each step. A decision is
-one number II.CC for each station and step: combination II + 1 runs for the share CC of the step, and combination II for
-the rest. The origin, with every pump off, is the cheapest decision and is not feasible. So each random decision is moved
-along its line through the origin, by bisection against the simulator, to where it just keeps the limits.
+Each station's combinations are ranked by the energy that they take for a unit of water, again at each step. A decision
+is one number II.CC for each station and step: combination II + 1 runs for the share CC of the step, and combination II
+for the rest. The origin, with every pump off, is the cheapest decision and is not feasible. So each random decision is
+moved along its line through the origin, by bisection against the simulator, to where it just keeps the limits.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ def _simulate(runner: Runner, decisions: Floats) -> Runs:
         wanted = np.floor(decisions[:, step] + 1 - (slot - own[0] + 0.5) / len(own))
         rows, moves, switching = choices.moves(runs.switching, slot)
         distance = sum(np.abs(it[rows, choices.by_station[moves, n]] - wanted[rows, n]) for n, it in enumerate(ranks))
-        order = np.lexsort((distance, rows))
+        order = np.lexsort((np.asarray(distance), rows))
         able, first = np.unique(rows[order], return_index=True)
         # A run that the rules leave no move at all becomes a copy of another, and its line is given up.
         chosen = order[first[able.searchsorted(np.arange(len(runs))).clip(None, len(able) - 1)]]

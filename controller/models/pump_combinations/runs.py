@@ -115,7 +115,7 @@ class Runner:
 
         before = np.roll(levels, 1, axis=0)
         before[first] = runs.states[:, :tanks]
-        on_floor = np.maximum(before, levels) <= day.floor + 1e-5
+        on_floor = day.is_empty(before, levels, moments.warnings)
         floor_seconds = runs.floor_seconds + np.add.reduceat(on_floor * moments.seconds[:, None], first)
         stranded = (floor_seconds - self._allowed_on_floor).clip(0) - (
             runs.floor_seconds - self._allowed_on_floor
@@ -125,7 +125,9 @@ class Runner:
         under = self._beyond(day.bottom[slot] - levels - _BAND_TOLERANCE * _CARE)
         excess = moments.gauges * self.signs - self.bounds
         broken = over + under + self._gauged(excess) + self._strain(moments, power, slot)
-        harm = runs.harm + np.add.reduceat(broken * hours, first) + 5 * stranded.sum(axis=1) / HOUR
+        harm = runs.harm + np.add.reduceat(broken * hours, first)
+        # EPANET does not say how much goes unmet, but it is more for each pump that rests.
+        harm += 5 * stranded.sum(axis=1) / HOUR * (1 + (speeds == 0).mean(axis=1))
 
         ends = moments.states[:, :tanks]
         risk = runs.risk + np.add.reduceat(self._gauged(excess + self.gauge_margins[slot]) * hours, first)

@@ -1,4 +1,4 @@
-"""A beam search through the slots. The sketch and the guide choose which moves are worth trying, and EPANET tries them."""
+"""A beam search through the slots. The sketch and the guide choose the moves worth trying, and EPANET tries them."""
 
 from __future__ import annotations
 
@@ -75,8 +75,8 @@ class Search:
     def _dear_slots(self, path: Ints) -> dict[int, int]:
         """The combinations of a schedule in the dearest quarter of its slots.
 
-        The guide runs a pump there for just the minutes that it needs. A schedule cannot, and so has water to spare that
-        the guide does not count on. Every other pass tells it so.
+        The guide runs a pump there for just the minutes that it needs. A schedule cannot, and so has water to spare
+        that the guide does not count on. Every other pass tells it so.
         """
         prices = self._day.prices.mean(axis=1)
         return {int(slot): int(path[slot]) for slot in (prices > np.quantile(prices, 0.75)).nonzero()[0]}

@@ -20,9 +20,9 @@ _MARGIN_STEPS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """A *setting* is one option of one group. Arrays are by slot, and a combination's effect is the sum of its settings'.
+    """A *setting* is one option of one group. A combination's effect is the sum of its settings'.
 
-    After a slot, levels = `carry` @ levels + the sum of `rise`.
+    Arrays are by slot, after which levels = `carry` @ levels + the sum of `rise`.
     """
 
     group_of: Ints

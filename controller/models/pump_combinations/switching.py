@@ -1,7 +1,7 @@
 """Which ways of switching keep to the pumps' starts, run times, rest times and outages.
 
-Identical pumps form a family, of which the hydraulics need know only how many run. A family's state is the set of all the
-ways in which its pumps could have shared the work so far, so that no choice among them is ever made too early.
+Identical pumps form a family, of which the hydraulics need know only how many run. A family's state is the set of
+the ways in which its pumps could have shared the work so far, so that no choice among them is made too early.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from controller.models.robust_pumping.blocks import assembled
+from controller.blocks import assembled
 from controller.models.robust_pumping.counterpart import Responses
 from controller.models.robust_pumping.formulation import Formulation
 from controller.site.network import Network

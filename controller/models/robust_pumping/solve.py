@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csc_array
 
+from controller.blocks import assembled
 from controller.errors import SolveError
-from controller.models.robust_pumping.blocks import assembled
 from controller.models.robust_pumping.counterpart import Counterpart
 from controller.models.robust_pumping.formulation import Formulation, Rank
 from controller.models.robust_pumping.program import Bounds, Program
