@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.site.calendar import DAY, HOUR
-from controller.site.layout import Moments
+from controller.site.layout import CUT_OFF, Moments
 from controller.site.piped import Piped
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -38,9 +38,10 @@ class Lapses:
             np.array([tank.level_at(values[f"{name}.{word}"]) for name, tank in self._tanks.items()])
             for word in ("min_volume", "max_volume")
         )
+        cut_off = np.isin(moments.warnings, CUT_OFF)[:, None]
         lapses = {
             "hours_outside_band": (after < bottom - BAND_SLACK) | (after > top + BAND_SLACK),
-            "hours_empty": np.maximum(before, after) <= self._floor + AT_LIMIT,
+            "hours_empty": (before <= self._floor + AT_LIMIT) & ((after <= self._floor + AT_LIMIT) | cut_off),
             "hours_full": np.minimum(before, after) >= self._brim - AT_LIMIT,
             "hours_outside_limits": self._excess(moments, values).max(axis=1, keepdims=True) > 0,
         }

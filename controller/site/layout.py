@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 
 from controller.site.trace import Floats, Ints
 
+CUT_OFF = (3, 6)
+"""The warnings with which EPANET goes on serving demand that nothing can reach."""
 FILE_CONTROLS = -1.0
 """In place of a speed: the pump is left to the file's own controls, rules and pattern."""
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.plans import Situation
-from controller.site.layout import FILE_CONTROLS, Hydraulics, Period
+from controller.site.layout import CUT_OFF, FILE_CONTROLS, Hydraulics, Period
 from controller.site.piped import SCALE, Piped
 from controller.site.site import Site
 from controller.site.trace import Floats, Ints
@@ -20,7 +20,6 @@ BRIM = 1e-4
 """In metres. A tank this near its top is full."""
 FLOOR_SECONDS = 60.0
 """For how long in a day a tank may touch its lowest level."""
-_CUT_OFF = (3, 6)  # EPANET's warnings of a disconnection, and of a negative pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +128,7 @@ class Day:
 
         EPANET goes on serving what an empty tank has cut off, with a warning. So the tank may even seem to refill.
         """
-        stays = (after <= self.floor + 1e-5) | np.isin(warnings, _CUT_OFF)[:, None]
+        stays = (after <= self.floor + 1e-5) | np.isin(warnings, CUT_OFF)[:, None]
         return ((before <= self.floor + 1e-5) & stays).astype(float)
 
     @cached_property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _DOUBT = 0.015
 """By what share of a tank's depth the sketch may be wrong."""
 _FIRST_WIDTH, _GROWTH, _MOST_MOVES = 4, 4, 150_000
 _MOST_PLANES, _TRIED = 14, 3
+_MENDINGS = 3
 _CELLS = 10  # across a tank's depth, in a beam of one
 _WORK_PER_MOVE = 1 / 30  # of an EPANET solve, for foreseeing it
 
@@ -31,11 +33,15 @@ _WORK_PER_MOVE = 1 / 30  # of an EPANET solve, for foreseeing it
 class _Found:
     """A whole schedule, as one uninterrupted run gave it."""
 
+    beginnings: list[Runs]
+    """The run at each slot's start."""
     path: Ints
-    states: Floats
-    """At each slot's start."""
     score: float
     harm: float
+
+    @property
+    def states(self) -> Floats:
+        return np.vstack([runs.states for runs in self.beginnings])
 
 
 class Search:
@@ -63,9 +69,9 @@ class Search:
             for pinned in (False, True):
                 if found:
                     linear = sketch(runner, self._groups, found[0].states, found[0].path)
-                runs = self._pass(linear, width, self._dear_slots(found[0].path) if pinned else {})
-                found = self._keep_best(found, runs, wanted)
-                if self._is_late() or runner.work > work:
+                runs = self._pass(linear, width, self._dear_slots(found[0].path) if pinned else {}, runner.beginning())
+                found = self._settle(linear, width, runs, found, wanted)
+                if self._is_late() or runner.work > work * (1 + (found[0].harm > 0) / 2):
                     return [it.path for it in found]
             affordable = width * (work - runner.work) / (runner.work - before)
             wider = _GROWTH * width if affordable > _GROWTH**2 * width else affordable
@@ -90,47 +96,68 @@ class Search:
     def _score(self, runs: Runs) -> Floats:
         return runs.cost + self._money * (RISK * runs.risk + HARM * runs.harm + ANY_HARM * (runs.harm > 0))
 
-    def _keep_best(self, found: list[_Found], runs: Runs, wanted: int) -> list[_Found]:
-        day, scores = self._day, self._score(runs)
-        short = runs.states[scores.argmin(), : len(day.tanks)] < day.final - TOLERANCE
-        raised = np.minimum(self._aim + 2 * _DOUBT * self._runner.depth, day.final + 3 * _DOUBT * self._runner.depth)
-        self._aim = np.where(short, np.minimum(raised, day.top[-1]), self._aim)
-        for row in scores.argsort()[: wanted + 3]:
-            if len(found) >= wanted and scores[row] >= found[wanted - 1].score:
+    def _settle(self, linear: Sketch, width: int, runs: Runs, found: list[_Found], wanted: int) -> list[_Found]:
+        """Adds a pass's best runs to those found. A best that breaks a limit has its end searched again."""
+        for mendings in range(_MENDINGS + 1):
+            scores = self._score(runs)
+            best = self._rerun(runs.path[scores.argmin()])
+            found = self._keep_best([*found, best], runs if best.harm <= runs.harm.min() + 1e-4 else None, wanted)
+            hopeless = found[0].harm == 0 and runs.cost[scores.argmin()] >= found[0].score
+            if not best.harm or hopeless or mendings == _MENDINGS or self._is_late():
                 break
-            if not any(np.array_equal(runs.path[row], it.path) for it in found):
-                rerun = self._rerun(runs.path[row])
-                found = sorted([*found, rerun], key=lambda it: it.score)
-                if rerun.harm > runs.harm[row] + 1e-4 and not self._is_late():
-                    self._blame(rerun)
+            slot = self._first_treacherous(best) if best.harm > runs.harm.min() + 1e-4 else None
+            if slot is None:
+                if not self._aim_higher(runs.states[scores.argmin()]):
+                    break
+                slot = self._day.slots * (2 - min(mendings, 1)) // 3
+            runs = self._pass(linear, max(width // 2, _FIRST_WIDTH), {}, best.beginnings[slot])
         return found
+
+    def _keep_best(self, found: list[_Found], runs: Runs | None, wanted: int) -> list[_Found]:
+        """With as many of these runs as are needed for the alternatives."""
+        by_path = {it.path.tobytes(): it for it in found}
+        scores = self._score(runs) if runs else np.zeros(0)
+        for row in scores.argsort()[:wanted]:
+            better = sum(it.score <= scores[row] for it in by_path.values())
+            if runs and better < wanted and runs.path[row].tobytes() not in by_path:
+                by_path[runs.path[row].tobytes()] = self._rerun(runs.path[row])
+        return sorted(by_path.values(), key=lambda it: it.score)
+
+    def _aim_higher(self, state: Floats) -> bool:
+        """For the tanks that end short in this state. Returns whether there are any."""
+        day, step = self._day, _DOUBT * self._runner.depth
+        short = state[: len(day.tanks)] < day.final - TOLERANCE
+        self._aim = np.where(short, np.minimum(np.minimum(self._aim + 2 * step, day.final + 3 * step), day.top[-1]), self._aim)
+        return bool(short.any())
 
     def _rerun(self, path: Ints) -> _Found:
         """One schedule, or the nearest that the switching rules allow."""
-        runner, speeds, runs, states = self._runner, self._choices.speeds, self._runner.beginning(), []
+        runner, speeds, runs, beginnings = self._runner, self._choices.speeds, self._runner.beginning(), []
         with self._day.fresh_hydraulics() as hydraulics:
             for slot, wanted in enumerate(path):
-                states.append(runs.states[0])
+                beginnings.append(runs)
                 _, moves, switching = self._choices.moves(runs.switching, slot)
                 nearest = [np.abs(speeds[moves] - speeds[wanted]).sum(axis=1).argmin()]
                 runs = runner.advance(runs, moves[nearest], switching[nearest], carry_on=hydraulics)
-        return _Found(runs.path[0], np.array(states), float(self._score(runs)[0]), float(runs.harm[0]))
+        return _Found(beginnings, runs.path[0], float(self._score(runs)[0]), float(runs.harm[0]))
 
-    def _blame(self, found: _Found) -> None:
-        """Where EPANET converges poorly, its answer depends on what it solved before. Such moves are best avoided."""
-        day, tanks = self._day, len(self._day.tanks)
-        for slot, (state, after) in enumerate(zip(found.states, found.states[1:], strict=False)):
-            speeds = day.for_all_pumps(self._choices.speeds[found.path[[slot]]])
-            alone = day.hydraulics.run(state[None], speeds, day.periods[slot]).states[0]
-            if (np.abs(alone - after)[:tanks] > 0.003 * self._runner.depth).any():
+    def _first_treacherous(self, found: _Found) -> int | None:
+        """Where EPANET converges poorly, its answer depends on what it solved before. Such a move is avoided from now."""
+        runner, tanks = self._runner, len(self._day.tanks)
+        for slot, (runs, after) in enumerate(pairwise(found.beginnings)):
+            trial = runner.advance(runs, found.path[[slot]], after.switching)
+            apart = (np.abs(trial.states - after.states)[0, :tanks] > 0.003 * runner.depth).any()
+            if apart or after.harm[0] > trial.harm[0] + 1e-4:
                 self._treacherous[slot, found.path[slot]] += 1
+                return slot
+        return None
 
-    def _pass(self, linear: Sketch, width: int, pinned: Mapping[int, int]) -> Runs:
+    def _pass(self, linear: Sketch, width: int, pinned: Mapping[int, int], runs: Runs) -> Runs:
         day, runner, tanks = self._day, self._runner, len(self._day.tanks)
         guide = Guide(runner, linear, STRAY * self._money, RISK * self._money, _DOUBT, self._aim)
         guide.pin({slot: linear.uses[combination] for slot, combination in pinned.items()})
-        runs, cell = runner.beginning(), runner.depth / (_CELLS * width**0.5)
-        for slot in range(day.slots):
+        cell = runner.depth / (_CELLS * width**0.5)
+        for slot in range(runs.path.shape[1], day.slots):
             if self._is_late():  # the pass is finished narrowly, so that what it has found is not lost
                 width = min(width, 2)
                 runs = runs[np.arange(min(len(runs), width))]
