@@ -66,7 +66,7 @@ class Epanet:
     def close(self) -> None:
         self._project.close()
 
-    def run(self, states: Floats | None, speeds: Floats, period: Period) -> Moments:
+    def run(self, states: Floats | None, speeds: Floats, period: Period, before: Floats | None = None) -> Moments:
         project, handle, tanks, heads = self._project, self._project.handle, len(self._tanks), self._heads
         start = round(period.wall - _MONDAY - self._clock_start)
         end = start + max(round(period.seconds), 1)
@@ -84,6 +84,8 @@ class Epanet:
                     toolkit.EN_setnodevalue(handle, tank, en.LEVEL, level)
                 if self._moved:
                     self._move(states[index, tanks:].tolist())
+            if before is not None and (earlier := before[index].tolist()) != setting:
+                self._settle_on(earlier, (start - 1) % cycle)
             self._set_pumps(setting)
             first.append(len(rows))
             now = start
@@ -94,7 +96,7 @@ class Epanet:
                     code = self._solve_afresh(clock, setting)
                 # A trial starts from another state's flows, and may need more iterations for that. An uninterrupted
                 # run gets none, as it must show what EPANET alone would.
-                if code and (period.most_moments or end - start == 1):
+                if code and before is None and (period.most_moments or end - start == 1):
                     code = toolkit.EN_runH(handle)[0]
                 row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.LINK_STATE) for pump in pumps]
                 row += [link_value(handle, link, it)[1] for link, it in self._in_links]
@@ -109,6 +111,12 @@ class Epanet:
                 rows.append([seconds, code, *row, *[node_value(handle, node, en.HEAD)[1] for node in heads]])
             positions.append(self._positions() if self._moved else [])
         return self._moments(np.array(first), np.array(rows), np.array(positions), period.seconds / (end - start))
+
+    def _settle_on(self, speeds: list[float], clock: int) -> None:
+        self._set_pumps(speeds)
+        toolkit.EN_settimeparam(self._project.handle, en.TIME, clock)
+        if toolkit.EN_runH(self._project.handle)[0]:
+            toolkit.EN_runH(self._project.handle)
 
     def _moments(self, first: Ints, rows: Floats, positions: Floats, stretch: float) -> Moments:
         project, pumps, tanks = self._project, len(self._pumps), len(self._tanks)

@@ -73,8 +73,11 @@ class Hydraulics(Protocol):
 
     initial: Floats
 
-    def run(self, states: Floats | None, speeds: Floats, period: Period) -> Moments:
-        """One run from each state, with that row of speeds. With no states, one run that carries on from the last."""
+    def run(self, states: Floats | None, speeds: Floats, period: Period, before: Floats | None = None) -> Moments:
+        """One run from each state, with that row of speeds. With no states, one run that carries on from the last.
+
+        With the speeds from just `before`, each run's first solve starts from their flows, as an uninterrupted one does.
+        """
 
     def close(self) -> None: ...
 

@@ -49,6 +49,8 @@ class Runner:
     def __init__(self, day: Day, choices: Choices) -> None:
         self.day, self.choices, self.work = day, choices, 0.0
         """`work` counts EPANET's solves."""
+        self.wary = False
+        """Whether EPANET has been seen to stumble on a switch, so that each trial must go through its switch too."""
         self._speeds = day.for_all_pumps(choices.speeds)
         self.depth = day.brim - day.floor
         self.safe_bottom, self.safe_top = day.bottom, day.top
@@ -105,7 +107,9 @@ class Runner:
             moments = carry_on.run(None if slot else runs.states, speeds, period)
         else:
             hasty = period._replace(most_moments=_MOST_MOMENTS + int(period.seconds // 300))
-            moments = day.hydraulics.run(runs.states, speeds, hasty)
+            earlier = self._speeds[runs.path[:, -1]] if self.wary and slot else None
+            moments = day.hydraulics.run(runs.states, speeds, hasty, earlier)
+            self.work += len(speeds) / 2 * self.wary
         self.work += len(moments.seconds)
         first, hours, levels = moments.first, moments.seconds / HOUR, moments.levels
         power = moments.power[:, day.columns]

@@ -127,7 +127,9 @@ class Search:
         """For the tanks that end short in this state. Returns whether there are any."""
         day, step = self._day, _DOUBT * self._runner.depth
         short = state[: len(day.tanks)] < day.final - TOLERANCE
-        self._aim = np.where(short, np.minimum(np.minimum(self._aim + 2 * step, day.final + 3 * step), day.top[-1]), self._aim)
+        self._aim = np.where(
+            short, np.minimum(np.minimum(self._aim + 2 * step, day.final + 3 * step), day.top[-1]), self._aim
+        )
         return bool(short.any())
 
     def _rerun(self, path: Ints) -> _Found:
@@ -149,6 +151,7 @@ class Search:
             apart = (np.abs(trial.states - after.states)[0, :tanks] > 0.003 * runner.depth).any()
             if apart or after.harm[0] > trial.harm[0] + 1e-4:
                 self._treacherous[slot, found.path[slot]] += 1
+                runner.wary = True
                 return slot
         return None
 
