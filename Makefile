@@ -20,6 +20,8 @@ lint: .venv/.lint
 benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks.resolve
 	$(BIN)/python -m benchmarks.town_year
+	$(BIN)/python -m benchmarks.pump_schedules
+	$(BIN)/python -m benchmarks.anytown_month
 
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test
