@@ -94,10 +94,13 @@ class Epanet:
                 set_time(handle, en.TIME, clock)
                 if (code := toolkit.EN_runH(handle)[0]) > 100:
                     code = self._solve_afresh(clock, setting)
+                if code > 100:
+                    rows.append(self._given_up(code, end - now, period))
+                    break
                 # A trial starts from another state's flows, and may need more iterations for that. An uninterrupted
                 # run gets none, as it must show what EPANET alone would.
                 if code and before is None and (period.most_moments or end - start == 1):
-                    code = toolkit.EN_runH(handle)[0]
+                    code = again if (again := toolkit.EN_runH(handle)[0]) < 100 else _UNBALANCED
                 row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.LINK_STATE) for pump in pumps]
                 row += [link_value(handle, link, it)[1] for link, it in self._in_links]
                 to_next_pattern = self._pattern_step - (clock + self._pattern_start) % self._pattern_step
@@ -201,9 +204,16 @@ class Epanet:
         self._set_pumps(speeds)
         call("settimeparam", en.TIME, now)
         code: int = toolkit.EN_runH(self._project.handle)[0]
-        if code > 100:
-            raise SolveError(f"EPANET cannot solve the network: {toolkit.EN_geterror(code)[-1]}")
         return code
+
+    def _given_up(self, code: int, seconds: int, period: Period) -> list[float]:
+        """The moment that ends a trial which EPANET cannot solve. Any other run fails."""
+        if not period.most_moments:
+            raise SolveError(f"EPANET cannot solve the network: {toolkit.EN_geterror(code)[-1]}")
+        tanks = [self._project.call("getnodevalue", tank, en.HEAD) for tank in self._tanks]
+        self._project.call("initH", 10)
+        nothing = [0.0] * (3 * len(self._pumps) + len(self._in_links))
+        return [seconds, _UNBALANCED, *nothing, *tanks, *self._floors[len(tanks) :]]
 
     def _make_zone(self, number: int, junctions: Sequence[str]) -> int:
         """Gives the junctions one pattern of one value, and base demands that add up to 1."""

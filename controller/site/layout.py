@@ -76,7 +76,7 @@ class Hydraulics(Protocol):
     def run(self, states: Floats | None, speeds: Floats, period: Period, before: Floats | None = None) -> Moments:
         """One run from each state, with that row of speeds. With no states, one run that carries on from the last.
 
-        With the speeds from just `before`, each run's first solve starts from their flows, as an uninterrupted one does.
+        With the speeds from just `before`, each run's first solve starts from their flows, as if uninterrupted.
         """
 
     def close(self) -> None: ...

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.errors import SolveError
 from controller.models.pump_combinations.day import TOLERANCE
 from controller.models.pump_combinations.guide import Guide
 from controller.models.pump_combinations.runs import Runner, Runs
@@ -65,12 +66,18 @@ class Search:
         found = [] if previous is None else [self._rerun(previous)]
         width = _FIRST_WIDTH
         while width >= _FIRST_WIDTH:
-            before = runner.work
+            before, runner.work = runner.work, runner.work + day.slots  # even a pass that fails at once is work
             for pinned in (False, True):
-                if found:
-                    linear = sketch(runner, self._groups, found[0].states, found[0].path)
-                runs = self._pass(linear, width, self._dear_slots(found[0].path) if pinned else {}, runner.beginning())
-                found = self._settle(linear, width, runs, found, wanted)
+                try:
+                    if found:
+                        linear = sketch(runner, self._groups, found[0].states, found[0].path)
+                    pins = self._dear_slots(found[0].path) if pinned else {}
+                    found = self._settle(
+                        linear, width, self._pass(linear, width, pins, runner.beginning()), found, wanted
+                    )
+                except SolveError:  # one schedule that EPANET cannot solve must not lose those that it could
+                    if not found:
+                        raise
                 if self._is_late() or runner.work > work * (1 + (found[0].harm > 0) / 2):
                     return [it.path for it in found]
             affordable = width * (work - runner.work) / (runner.work - before)
@@ -144,7 +151,7 @@ class Search:
         return _Found(beginnings, runs.path[0], float(self._score(runs)[0]), float(runs.harm[0]))
 
     def _first_treacherous(self, found: _Found) -> int | None:
-        """Where EPANET converges poorly, its answer depends on what it solved before. Such a move is avoided from now."""
+        """Where EPANET converges poorly, its answer depends on what it solved before. Such a move is then avoided."""
         runner, tanks = self._runner, len(self._day.tanks)
         for slot, (runs, after) in enumerate(pairwise(found.beginnings)):
             trial = runner.advance(runs, found.path[[slot]], after.switching)
