@@ -45,13 +45,13 @@ class SwitchGuard:
         return {quantities[pump]: verdict for pump, verdict in verdicts.items()}, refused
 
     def note(self, quantity: str, value: float, now: float) -> None:
-        self._history.note(quantity.rpartition(".")[0], value, now)
+        self._history.command(quantity.rpartition(".")[0], value, now)
 
     def remembered(self) -> dict[str, Any]:
-        return {"pumps": self._history.saved()}
+        return self._history.saved()
 
     def recall(self, facts: Mapping[str, Any]) -> None:
-        self._history.restore(facts.get("pumps", {}))
+        self._history.restore(facts)
 
     def wait(self, pump: str, now: float) -> tuple[float, str]:
         """For how many seconds more a limit keeps this pump from being switched, and which."""

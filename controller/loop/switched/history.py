@@ -29,6 +29,10 @@ class History:
         self._piped, self._setpoints = piped, setpoint_names(site, piped)
         self._patience = site.control.watchdog.usual
         self._pasts: dict[str, PumpPast] = {}
+        self._unconfirmed: dict[str, PumpPast] = {}
+        """How each pump stood before a command that was sent since the last reading."""
+        self._behind: Sequence[float] | None = None
+        """While the clock is behind the record: the time that the record had reached, and the last reading's."""
 
     def __getitem__(self, pump: str) -> PumpPast:
         return self._pasts.get(pump) or PumpPast(0.0, 0.0)
@@ -37,11 +41,18 @@ class History:
     def speeds(self) -> dict[str, float]:
         return {pump: self[pump].speed for pump in self._setpoints}
 
-    def saved(self) -> dict[str, Sequence[Any]]:
-        return {pump: (past.speed, past.since, past.starts) for pump, past in self._pasts.items()}
+    def saved(self) -> dict[str, Any]:
+        pumps = {pump: (past.speed, past.since, past.starts) for pump, past in self._pasts.items()}
+        return {"pumps": pumps, "pumps_behind": self._behind}
 
-    def restore(self, saved: Mapping[str, Sequence[Any]]) -> None:
+    def restore(self, facts: Mapping[str, Any]) -> None:
+        saved, self._behind = facts.get("pumps", {}), facts.get("pumps_behind")
         self._pasts = {pump: PumpPast(speed, since, tuple(starts)) for pump, (speed, since, starts) in saved.items()}
+
+    def command(self, pump: str, speed: float, now: float) -> None:
+        """It is about to be told this speed, which counts unless the next reading shows that the write was lost."""
+        self._unconfirmed[pump] = self[pump]
+        self.note(pump, speed, now)
 
     def note(self, pump: str, speed: float, now: float) -> None:
         """It runs at this speed from now on."""
@@ -54,6 +65,8 @@ class History:
     def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
         """Returns the setpoints that their pumps do not obey. A pump has the watchdog's time to answer a command."""
         now, disobeyed = state.time, {}
+        self._forget_lost_writes(state, in_force)
+        self._follow_clock(now)
         for pump, quantity in self._setpoints.items():
             self._age(pump, now)
             asset, speed = state.assets.get(quantity), self._reported(pump, state)
@@ -72,6 +85,27 @@ class History:
                 self._pasts.setdefault(pump, PumpPast(speed, 0.0))
                 self.note(pump, speed, now)
         return disobeyed
+
+    def _forget_lost_writes(self, state: State, in_force: Mapping[str, float]) -> None:
+        """Otherwise a run or a rest would be timed from the first attempt, and so be cut short."""
+        for pump, before in self._unconfirmed.items():
+            quantity = self._setpoints[pump]
+            told = state.assets[quantity].setpoint
+            if (
+                quantity in in_force
+                and told is not None
+                and bool(told) == bool(in_force[quantity]) == bool(before.speed)
+            ):
+                self._pasts[pump] = replace(before, speed=in_force[quantity])
+        self._unconfirmed = {}
+
+    def _follow_clock(self, now: float) -> None:
+        """When a clock that was behind the record is put right, its leap is not time that the pumps have had."""
+        reached, last = self._behind or (max((past.since for past in self._pasts.values()), default=now), now)
+        self._behind = (reached, now) if now < reached else None
+        if now >= reached and (leap := now - last):
+            for pump, past in self._pasts.items():
+                self._pasts[pump] = PumpPast(past.speed, past.since + leap, tuple(it + leap for it in past.starts))
 
     def _is_answering(self, pump: str, state: State) -> bool:
         """Whether it has only just been told to start or stop, by this process or the last."""

@@ -28,6 +28,8 @@ class SchedulePilot:
     ) -> None:
         self._site, self._piped, self._duties, self._history, self._guard = site, piped, duties, history, guard
         self._levels, self._setpoints = StagedControl(site, piped, duties), setpoint_names(site, piped)
+        self._given_up: dict[tuple[str, ...], tuple[str, list[float]]] = {}
+        """For each team that was left to the PLC: for which tank, and when each pump had last been switched."""
 
     def setpoint_of(self, pump: str) -> str:
         return self._setpoints[pump]
@@ -82,11 +84,23 @@ class SchedulePilot:
         left = {pump: "it fills no tank, so level control cannot run it" for pump in ours if pump not in speeds}
         for team in ([pump for pump in team if pump in speeds] for team in self._levels.teams):
             lacking = sum(bool(unhindered[pump]) - bool(speeds[pump]) for pump in team)
-            if tank := self._in_peril(team, lacking, volumes, values):
+            if tank := self._give_up(team, self._in_peril(team, lacking, volumes, values), locked):
                 left |= dict.fromkeys(team, f"within its starts and run times, {tank} would leave its band")
         setpoints = {self.setpoint_of(pump): speed for pump, speed in speeds.items() if pump not in left}
         causes = {self.setpoint_of(pump): why for pump, why in left.items()}
         return Command("level_control" if setpoints else "plc", setpoints, cause, state.time + INTERVAL, causes)
+
+    def _give_up(self, team: list[str], in_peril: str, locked: list[str]) -> str:
+        """The tank for whose sake a team is left to the PLC.
+
+        It stays there until a pump is seen to switch or all are free to. Taken back as soon as the tank has left its
+        limit, a pump that the PLC runs unseen would be stopped, and started again within minutes.
+        """
+        switched = [self._history[pump].since for pump in team]
+        tank, then = self._given_up.pop(tuple(team), ("", []))
+        if tank := in_peril or (tank if then == switched and set(team) & set(locked) else ""):
+            self._given_up[tuple(team)] = tank, switched
+        return tank
 
     def _in_peril(
         self, team: list[str], lacking: int, volumes: Mapping[str, float], values: Mapping[str, float]

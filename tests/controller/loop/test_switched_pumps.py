@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adapters.site_file import site_from
-from controller.errors import SolveError
+from controller.errors import PlantError, SolveError
 from controller.loop.switched.duties import find_duties
 from controller.nodes import NODE_TYPES
 from controller.plans import Plan, Schedule
@@ -172,6 +172,35 @@ def test_a_start_that_cannot_be_journalled_is_neither_made_nor_counted(twins):
     assert rig.situations[-1].pumps["a"].starts == ()
 
 
+@pytest.mark.parametrize(("limit", "first"), [("min_on", 0), ("min_off", 1)])
+def test_a_run_or_rest_is_timed_from_the_write_that_took_and_not_from_one_that_was_lost(twins, limit, first):
+    rig = twins(**{f"stations__low__{limit}": "1h", "stations__low__max_starts": 1 + first})
+    dictate(rig, a=[first, 1 - first, first]).run(1)
+
+    def time_out(values):
+        raise PlantError("no answer")
+
+    rig.before_write, seen = time_out, []
+    rig.run(1 / 6)
+    rig.before_write = lambda values: None
+    rig.run(1.5, lambda: seen.append(rig.works.speeds["a"]))
+    assert seen == [1 - first] * 12 + [first] * 6
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+@pytest.mark.parametrize("limit", [{"stations__low__max_starts": 1}, {"stations__low__min_off": "6h"}])
+def test_starts_and_rests_outlast_a_boot_with_a_clock_that_is_far_behind(twins, limit, restarted):
+    rig = dictate(twins(**limit), a=[1, 0, 0, 1])
+    rig.run(2)
+    rig.clock_error = -400 * 24 * HOUR
+    rig.restart()
+    rig.run(0.25)
+    rig.clock_error = 0.0
+    if restarted:
+        rig.restart()
+    assert speeds(rig, 2) == [0, 0]
+
+
 @pytest.mark.parametrize("metered", [True, False])
 def test_the_peak_of_both_pumps_is_kept_for_the_demand_charge(twins, metered):
     tags = {"tags": {name: {"node": node(name)} for name in ("hill.level", "a.power", "b.power")}} if metered else {}
@@ -220,6 +249,14 @@ def test_level_control_without_a_start_left_hands_back_before_the_tank_runs_dry(
     rig.run(8, lambda: volumes.append(rig.volume))
     assert min(volumes) > 95
     assert any("hill would leave its band" in event.data["message"] for event in rig.events("alarm"))
+
+
+def test_level_control_does_not_keep_stopping_a_pump_that_the_plc_runs_unseen(twins):
+    rig, seen = twins(stations__low__max_starts=0, tags={"hill.level": {"node": node("hill.level")}}), [0]
+    rig.solver_fault = "it died"
+    rig.run(8, lambda: seen.append(sum(rig.works.speeds.values())))
+    assert sum(after > before for before, after in pairwise(seen)) == 1
+    assert "hill would leave its band" in rig.status.alarms["handed_back:a.on"]
 
 
 def test_a_level_that_is_not_trusted_hands_back_the_pumps(twins):
