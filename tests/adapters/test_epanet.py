@@ -182,7 +182,9 @@ def test_an_overfull_or_empty_tank_gets_a_plan(read, tmp_path, level):
     result = plan(tmp_path, tanks__hill={"initial_level": level, "final_level": 4}, hydraulics__min_pressure=30)
     assert 0 <= result["figures"]["cost"] < 6 * 17 * 0.6
     assert result["series"]["hill.level"][-1] >= 4
-    assert all(breach["amount"] <= 40 for breach in result["breaches"])
+    # EPANET cuts the town off for the first hydraulic step of an empty tank: 60 minutes, at no less than -10 m.
+    most = {"min_pressure": 40, "empty": 60}
+    assert all(breach["amount"] <= most[breach["limit"]] for breach in result["breaches"])
 
 
 def test_two_sites_plan_at_once_from_a_read_only_folder_and_leave_no_file(tmp_path, monkeypatch):
