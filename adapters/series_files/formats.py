@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -16,7 +15,6 @@ from adapters.text import decode
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DELIMITERS = "\t;,|"
 _SAMPLE_LINES = 500
-_RDB_FORMAT_ROW = re.compile(r"^\d+[sdn](\t\d+[sdn])+\s*$", re.MULTILINE)
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -81,8 +79,6 @@ def _text(path: Path, text: str) -> Sheet:
         line = text.count("\n", 0, text.index("\x00")) + 1
         message = "a zero byte shows that the file is damaged, or is neither text nor XLSX. Export it again as CSV."
         raise SeriesError(f"{path.name}, line {line}", message)
-    if _RDB_FORMAT_ROW.search(text[:50_000]):
-        raise SeriesError(path.name, "USGS RDB files are not read yet. Save its dates and values as CSV.")
     lines = list(io.StringIO(text, newline=None))
     delimiter = max(_DELIMITERS, key=lambda mark: _dated_lines(lines[:_SAMPLE_LINES], mark))
     return Sheet(path.name, list(_rows(path.name, lines, delimiter)), delimiter=delimiter)

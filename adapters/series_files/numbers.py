@@ -91,7 +91,8 @@ def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
     if not marked:
         return "."
     # Files of commas come from places that write a decimal point.
-    if sheet.delimiter == "," and not any("," in _respelt(str(row.cell(index))) for row in marked):
+    points = sheet.delimiter == "," or sheet.writes_points
+    if points and not any("," in _respelt(str(row.cell(index))) for row in marked):
         return "."
     if mark := _proven_mark(cell for row in rows for cell in row.cells):
         return mark

@@ -13,7 +13,9 @@ from adapters.series_files.dates import DateOrder, WrittenTimes, read_times, tim
 from adapters.series_files.formats import read_sheets
 from adapters.series_files.intervals import row_ends, with_gaps
 from adapters.series_files.numbers import DecimalMark, is_gap, read_values
+from adapters.series_files.rdb import from_rdb
 from adapters.series_files.sheet import Row, SeriesError, Sheet, quoted
+from adapters.series_files.split_dates import with_dates_joined
 from adapters.series_files.table import Table, find_table
 from controller.errors import suggest
 
@@ -76,7 +78,7 @@ class SeriesFiles:
 
     def _table(self, path: Path, sheet: Sheet) -> Table:
         if (path, sheet.name) not in self._tables:
-            self._tables[path, sheet.name] = find_table(sheet)
+            self._tables[path, sheet.name] = find_table(with_dates_joined(from_rdb(sheet)))
         return self._tables[path, sheet.name]
 
     def _find_table(self, path: Path, column: str | None) -> Table:

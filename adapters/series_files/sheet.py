@@ -32,6 +32,7 @@ class Sheet:
     rows: list[Row]
     name: str | None = None
     delimiter: str | None = None
+    writes_points: bool = False  # its format has a decimal point, so 1.500 is in no doubt
 
     @property
     def title(self) -> str:

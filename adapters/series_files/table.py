@@ -87,12 +87,6 @@ def _plain(name: str) -> str:
 
 def _date_column(sheet: Sheet) -> int:
     sample = sheet.rows[:_SAMPLE_ROWS]
-    for row in sample:
-        if {"year", "month"} <= {_plain(as_text(cell)) for cell in row.cells} and not any(
-            map(is_date, sample[-1].cells)
-        ):
-            message = "dates split over year, month and day columns are not read yet. Join them, as in 2024-03-31."
-            raise SeriesError(sheet.place(row), message)
     dates = Counter(index for row in sample for index, cell in enumerate(row.cells) if is_date(cell))
     if dates:
         columns = sorted(index for index, count in dates.items() if 2 * count >= max(dates.values()))
