@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from adapters.series_files.dates import DAY, WrittenTimes, time_text
 from adapters.series_files.sheet import Cell, SeriesError, as_text, quoted
 from adapters.series_files.table import Table
+from controller.site.calendar import Calendar
 
 Seconds = NDArray[np.int64]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -27,12 +28,14 @@ def _local(wall: int, zone: ZoneInfo, fold: int = 0) -> datetime:
     return (_EPOCH + timedelta(seconds=int(wall))).replace(tzinfo=zone, fold=fold)
 
 
-def to_utc(wall: int, zone: ZoneInfo, fold: int = 0) -> int:
-    return round(_local(wall, zone, fold).timestamp())
+def to_utc(wall: Seconds, zone: ZoneInfo) -> Seconds:
+    """A time within a clock change is read by the old clock."""
+    return _by_old_and_new_clock(wall, zone)[0]
 
 
-def to_wall(utc: int, zone: ZoneInfo) -> int:
-    return round((_EPOCH + timedelta(seconds=int(utc))).astimezone(zone).replace(tzinfo=UTC).timestamp())
+def to_wall(utc: Seconds, zone: ZoneInfo) -> Seconds:
+    """For ascending times."""
+    return Calendar(zone).wall(utc.astype(np.float64)).astype(np.int64)
 
 
 def place_in_zone(table: Table, times: WrittenTimes, zone: ZoneInfo) -> Instants:
@@ -64,14 +67,13 @@ def place_in_zone(table: Table, times: WrittenTimes, zone: ZoneInfo) -> Instants
 
 
 def _by_old_and_new_clock(wall: Seconds, zone: ZoneInfo) -> tuple[Seconds, Seconds]:
-    """The two readings differ only within a clock change, so other days need one look-up and not one for each row."""
-    days, day_of_row = np.unique(wall // DAY * DAY, return_inverse=True)
-    at_start = np.array([day - to_utc(day, zone) for day in days.tolist()], dtype=np.int64)
-    at_end = np.array([day + DAY - to_utc(day + DAY, zone, fold=1) for day in days.tolist()], dtype=np.int64)
-    before = wall - at_start[day_of_row]
+    """The two readings differ only within a clock change, so only the rows near one are looked up singly."""
+    times, time_of_row = np.unique(wall, return_inverse=True)
+    earlier, later = (to_wall(near, zone) - near for near in (times - DAY, times + DAY))
+    before = wall - earlier[time_of_row]
     after = before.copy()
-    for index in np.flatnonzero((at_start != at_end)[day_of_row]):
-        before[index], after[index] = to_utc(wall[index], zone), to_utc(wall[index], zone, fold=1)
+    for index in np.flatnonzero((earlier != later)[time_of_row]):
+        before[index], after[index] = (round(_local(wall[index], zone, fold).timestamp()) for fold in (0, 1))
     return before, after
 
 

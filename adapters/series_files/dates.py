@@ -124,6 +124,8 @@ def _day_number(table: Table, row: Row, text: str, order: DateOrder) -> int:
 
 def _fields(text: str, order: DateOrder) -> tuple[str, str, str]:
     """The year, month and day."""
+    if len(text) == 10 and text[4] == text[7] == "-" and text[:4].isdigit():  # most dates, and quicker than the pattern
+        return text[:4], text[5:7], text[8:]
     parts = re.findall(r"\d+|[^\W\d]{3,}", text.casefold())
     if len(parts) == 1:
         return text[:4], text[4:6], text[6:]

@@ -24,12 +24,18 @@ def row_ends(starts: Seconds, written: Seconds, zone: ZoneInfo) -> Seconds:
         ends = starts + steps
     else:
         ticks, steps, wall_ends = _calendar_steps(calendar)
-        local = np.array([to_utc(wall, zone) for wall in calendar.tolist()]) == starts
-        zone_ends = np.array([to_utc(wall, zone) for wall in wall_ends.tolist()])
-        ends = np.where(local.all(), zone_ends, starts + wall_ends - calendar)
+        local = np.array_equal(to_utc(calendar, zone), starts)
+        ends = to_utc(wall_ends, zone) if local else starts + wall_ends - calendar
     follows = np.diff(ticks) < _LATE * steps[:-1]
     ends[:-1] = np.where(follows, starts[1:], np.minimum(ends[:-1], starts[1:]))
     return ends
+
+
+def are_dated_within_months(written: Seconds) -> bool:
+    """Whether there is a row for each month, dated on a day other than its first."""
+    months = written.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+    monthly = written.size > 2 and np.diff(written).min() >= 28 * DAY and np.median(np.diff(months)) == 1
+    return bool(monthly and (written - _month_starts(months) >= DAY).all())
 
 
 def with_gaps(
@@ -46,7 +52,7 @@ def _calendar_times(starts: Seconds, written: Seconds, zone: ZoneInfo) -> Second
     """The times on a clock by which all rows share their time of day, if there is one."""
     if np.diff(starts).min() < DAY - 2 * 3600:
         return None
-    local = np.array([to_wall(start, zone) for start in starts.tolist()], dtype=np.int64)
+    local = to_wall(starts, zone)
     return next((wall for wall in (local, written) if np.unique(wall % DAY).size == 1), None)
 
 

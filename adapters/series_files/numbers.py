@@ -78,6 +78,8 @@ def read_values(
 def _value(cell: Cell, mark: DecimalMark) -> float | None:
     if not isinstance(cell, str):
         return cell
+    if cell.replace(mark, "", 1).isdecimal():  # most cells, and quicker than the pattern
+        return float(cell.replace(",", "."))
     if _NUMBER[mark].fullmatch(text := _respelt(cell)):
         return float(text.translate(_TO_PYTHON[mark]))
     return math.nan if is_gap(cell) else None
@@ -87,7 +89,7 @@ def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
     if mark := _proven_mark(row.cell(index) for row in rows):
         return mark
     # No cell proves the mark, so every number that has one could be read both ways.
-    marked = [row for row in rows if isinstance(cell := row.cell(index), str) and is_number(cell) and _has_mark(cell)]
+    marked = [row for row in rows if isinstance(cell := row.cell(index), str) and _has_mark(cell) and is_number(cell)]
     if not marked:
         return "."
     # Files of commas come from places that write a decimal point.
@@ -104,12 +106,12 @@ def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
 
 
 def _has_mark(cell: str) -> bool:
-    return any(mark in _respelt(cell) for mark in _NUMBER)
+    return not cell.isdecimal() and any(mark in _respelt(cell) for mark in _NUMBER)
 
 
 def _proven_mark(cells: Iterable[Cell]) -> DecimalMark | None:
     """The mark of the first number that can be read in only one way."""
     for cell in cells:
-        if isinstance(cell, str) and len(fits := _marks_that_fit(cell)) == 1:
+        if isinstance(cell, str) and not cell.isdecimal() and len(fits := _marks_that_fit(cell)) == 1:
             return fits[0]
     return None

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from adapters.series_files.clock_changes import Instants, place_in_zone
 from adapters.series_files.dates import DateOrder, WrittenTimes, read_times, time_text
 from adapters.series_files.formats import read_sheets
-from adapters.series_files.intervals import row_ends, with_gaps
+from adapters.series_files.intervals import are_dated_within_months, row_ends, with_gaps
 from adapters.series_files.numbers import DecimalMark, is_gap, read_values
 from adapters.series_files.rdb import from_rdb
 from adapters.series_files.sheet import Row, SeriesError, Sheet, quoted
@@ -36,6 +36,7 @@ class SeriesFiles:
         self._sheets: dict[Path, list[Sheet]] = {}
         self._tables: dict[tuple[Path, str | None], Table] = {}
         self._times: dict[tuple[Path, str | None, ZoneInfo, DateOrder | None], tuple[WrittenTimes, Instants]] = {}
+        self._columns: dict[tuple[object, ...], Column] = {}
 
     def column(
         self,
@@ -59,22 +60,10 @@ class SeriesFiles:
         if key not in self._times:
             written = read_times(table, date_order)
             self._times[key] = written, place_in_zone(table, written, zone)
-        written, instants = self._times[key]
-
-        real = ~instants.skipped
-        rows = list(compress(table.rows, real))
-        values = read_values(table.sheet, rows, index, table.name(index), decimal, refuse_nan)
-        kept = _sorted_without_repeats(table, rows, index, instants.utc[real], values)
-        _require_a_series(table, index, values[kept])
-        starts = instants.utc[real][kept]
-        edges, filled = with_gaps(starts, row_ends(starts, written.wall[real][kept], zone), values[kept])
-        warnings = (
-            *table.warnings,
-            *instants.warnings,
-            *_warn_of_skipped_times(table, index, instants, zone),
-            *_warn_of_gaps(table, index, [rows[position] for position in np.sort(kept[np.isnan(values[kept])])]),
-        )
-        return Column(edges, filled, warnings)
+        request = (*key, index, decimal, refuse_nan)
+        if request not in self._columns:
+            self._columns[request] = _read_column(table, index, *self._times[key], zone, decimal, refuse_nan)
+        return self._columns[request]
 
     def _table(self, path: Path, sheet: Sheet) -> Table:
         if (path, sheet.name) not in self._tables:
@@ -100,6 +89,32 @@ class SeriesFiles:
             known = dict.fromkeys(table.name(index) for table in tables for index in table.value_columns)
             raise SeriesError(path.name, f"`column` is {quoted(column)}, but no sheet has it. {suggest(column, known)}")
         raise SeriesError(path.name, f"several sheets could hold the series. Set `sheet` to one of {names}.")
+
+
+def _read_column(
+    table: Table,
+    index: int,
+    written: WrittenTimes,
+    instants: Instants,
+    zone: ZoneInfo,
+    decimal: DecimalMark | None,
+    refuse_nan: bool,
+) -> Column:
+    real = ~instants.skipped
+    rows = list(compress(table.rows, real.tolist()))
+    values = read_values(table.sheet, rows, index, table.name(index), decimal, refuse_nan)
+    kept = _sorted_without_repeats(table, rows, index, instants.utc[real], values)
+    _require_a_series(table, index, values[kept])
+    starts, wall = instants.utc[real][kept], written.wall[real][kept]
+    edges, filled = with_gaps(starts, row_ends(starts, wall, zone), values[kept])
+    warnings = (
+        *table.warnings,
+        *instants.warnings,
+        *_warn_of_skipped_times(table, index, instants, zone),
+        *_warn_of_shifted_months(table, wall),
+        *_warn_of_gaps(table, index, [rows[position] for position in np.sort(kept[np.isnan(values[kept])])]),
+    )
+    return Column(edges, filled, warnings)
 
 
 def _named(sheets: list[Sheet], name: str) -> Sheet:
@@ -148,6 +163,15 @@ def _warn_of_skipped_times(table: Table, index: int, instants: Instants, zone: Z
     return [
         f"{table.sheet.place(rows[0])}: the clocks of {zone} skipped {time_text(table, rows[0])}, so its value "
         f"{quoted(rows[0].cell(index))} was dropped{others}. If the file keeps another clock, set `timezone`."
+    ]
+
+
+def _warn_of_shifted_months(table: Table, written: NDArray[np.int64]) -> list[str]:
+    if not are_dated_within_months(written):
+        return []
+    return [
+        f"{table.sheet.title}: each row holds for a month from its date, such as {time_text(table, table.rows[0])}. "
+        "If the rows are calendar months, date each on the first, or write the month alone, as in 2024-03."
     ]
 
 

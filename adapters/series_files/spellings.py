@@ -56,7 +56,6 @@ def is_clock(cell: Cell) -> bool:
     return isinstance(cell, str) and ":" in cell and read_clock(cell) is not None
 
 
-@lru_cache(maxsize=4096)
 def _read_start(text: str) -> Clock | None:
     if not text:
         return Clock(0)
@@ -79,6 +78,7 @@ def _read_start(text: str) -> Clock | None:
     return Clock(seconds, offset=0) if label in ("Z", "UTC", "GMT") else Clock(seconds, label=label)
 
 
+@lru_cache(maxsize=4096)
 def read_clock(text: str) -> Clock | None:
     """The time of day, or the start of an interval. No text is midnight, and so is 24:00, a day later."""
     clock = _read_start(_INTERVAL_END.sub("", text).strip())
