@@ -8,7 +8,7 @@ from typing import Any
 
 from controller.errors import InputError, Problem
 from controller.forecast.outlook import Forecaster
-from controller.loop.planner import DirectSolver, Planner
+from controller.loop.planner import DirectSolver, opening_situation
 from controller.observe.ledger import Ledger
 from controller.ports import Solver
 from controller.replay.run import replay_report, run_replay
@@ -26,9 +26,7 @@ def plan_at(site: Site, at: Time, model: str | None = None, solver: Solver | Non
     """Solves once, from the site's initial volumes and what was known at that time."""
     model, now = site.model_named(model), _start(site, at)
     solver, site = solver or DirectSolver(site, model), site.seen_by(model)
-    volumes = {name: tank.initial for name, tank in site.tanks.items()}
-    situation = Planner(site, model, Ledger(HOUR), now).situation(now, volumes, {}, {})
-    return plan_report(site, solver.solve(situation))
+    return plan_report(site, solver.solve(opening_situation(site, model, now)))
 
 
 def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
@@ -42,16 +40,15 @@ def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
             raise ValueError(f"{length} is over {50 * MOST_STEPS:,} steps of {step}. Shorten it.")
     except ValueError as error:
         raise InputError("the command", [Problem("--horizon", str(error))]) from None
-    grid = Grid.ahead(now, Cadence(now, step, site.calendar), length)
-    outlook = Forecaster(site, Ledger(HOUR), fastest.coverage if fastest else COVERAGE).outlook(grid)
+    if fastest and fastest.allocates:
+        site = site.seen_by(next(name for name, settings in site.models.items() if settings is fastest))
+    grid = Grid.ahead(now, Cadence(fastest.origin(now, site.calendar) if fastest else now, step, site.calendar), length)
+    outlook = Forecaster(site, Ledger(HOUR), fastest.coverage if fastest else COVERAGE, banded=True).outlook(grid)
     series: dict[str, Floats] = {}
     for quantity, values in outlook.values.items():
         if (spread := outlook.spreads.get(quantity)) is not None:
-            series |= {
-                quantity: values,
-                f"{quantity}_low": (values - spread).clip(0),
-                f"{quantity}_high": values + spread,
-            }
+            low, high = outlook.bands.get(quantity, ((values - spread).clip(0), values + spread))
+            series |= {quantity: values, f"{quantity}_low": low, f"{quantity}_high": high}
         elif isinstance(site.varying[quantity].series, Record):
             series[quantity] = values
     return {**timed_series(site, grid.edges, series), "notes": list(outlook.notes)}

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from controller.forecast.outlook import Outlook
 from controller.observe.usage import Allowance, Bill
-from controller.site.trace import Floats
+from controller.site.trace import Floats, Trace
 from controller.site.units import Measure
+
+Memory = Mapping[str, Any]
+"""Plain JSON that a model keeps from one plan to the next. It is journalled, and so outlives the process."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,10 @@ class Situation:
     above: Situation | None = None
     """That of the model which this one follows. Its plan gives the `targets`."""
     targets: Mapping[str, Target] = field(default_factory=dict)
+    pumped: Mapping[str, Trace] = field(default_factory=dict)
+    """The past flow of each source whose drawdown is worked out."""
+    memory: Memory = field(default_factory=dict)
+    """What the last plan asked to have kept."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +100,15 @@ class FlowRule(Protocol):
         """By `part.quantity`, for one step of the plan, given what has been drawn in the steps before it."""
 
 
-Rule = FlowRule | Schedule
+class AllocationRule(Protocol):
+    def setpoints(self, step: int, volumes: Mapping[str, float], memory: Memory) -> dict[str, float]:
+        """By `part.quantity`, for one step of the plan, given the volumes at its start.
+
+        `memory` is the plan's own, with the `phase` that is in force where there is one.
+        """
+
+
+Rule = FlowRule | AllocationRule | Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +127,13 @@ class Plan:
     warnings: tuple[str, ...] = ()
     """What the simulation that checked it remarked on, short of a breach."""
     alternatives: tuple[Plan, ...] = ()
+    lists: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """The figures that are lists of plain numbers."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON for the report, in the site's units and local time."""
+    alarms: Mapping[str, str] = field(default_factory=dict)
+    """By name, what the operator must know while this is the latest plan."""
+    memory: Memory = field(default_factory=dict)
 
     def envelope(self, tank: str, start: float) -> tuple[Floats, Floats]:
         """At each edge, the least and the most that the plan expects in a tank that began it at `start`."""

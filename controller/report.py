@@ -19,7 +19,8 @@ def plan_report(site: Site, plan: Plan) -> dict[str, Any]:
         "kind": plan.kind,
         "status": plan.status,
         **timed_series(site, plan.edges, plan.series),
-        "figures": {name: tidy(value) for name, value in plan.figures.items()},
+        "figures": {name: site.shown(name, value) for name, value in plan.figures.items()}
+        | {name: [tidy(value) for value in values] for name, values in plan.lists.items()},
         "breaches": [
             {
                 "part": breach.part,
@@ -34,6 +35,7 @@ def plan_report(site: Site, plan: Plan) -> dict[str, Any]:
         ],
         "solve_seconds": round(plan.solve_seconds, 6),
         "notes": [*plan.notes, *plan.warnings],
+        **plan.details,
         **(_schedule_report(site, plan, plan.rule) if isinstance(plan.rule, Schedule) else {}),
     }
 
@@ -57,7 +59,7 @@ def timed_series(site: Site, edges: Floats, series: Mapping[str, Floats]) -> dic
     """With the levels of the tanks whose shape is known."""
     levels = {
         f"{name}.level": np.array([tank.level_at(volume) for volume in series[f"{name}.volume"]])
-        for name, tank in site.tanks.items()
+        for name, tank in site.stores.items()
         if tank.has_levels and f"{name}.volume" in series
     }
     return {

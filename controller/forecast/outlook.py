@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 
 import numpy as np
 
 from controller.forecast.profile import DAYS_SEARCHED, Profile
+from controller.forecast.seasons import Expecting, inflow_ahead, usual_ahead
 from controller.observe.ledger import Ledger
+from controller.site.allocating import AllocationSettings
 from controller.site.calendar import DAY, Grid
 from controller.site.fields import extent
 from controller.site.series import Constant, Record, Varying
@@ -30,6 +32,8 @@ class Outlook:
     """How far each demand and inflow may lie from its value, either way."""
     notes: tuple[str, ...] = ()
     """Which forecasts rest on little or on old data."""
+    bands: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    """The least and the most of each river that is forecast by season: its errors are far from symmetric."""
 
     def at(self, time: float) -> dict[str, float]:
         """The values of the step that holds this time."""
@@ -45,22 +49,56 @@ class Outlook:
 
 
 class Forecaster:
-    """With `live`, readings in the ledger take the place of a constant or a pattern once there are enough."""
+    """With `live`, readings in the ledger take the place of a constant or a pattern once there are enough.
 
-    def __init__(self, site: Site, ledger: Ledger, coverage: float, *, live: bool = False) -> None:
+    With `banded`, rivers get a band too, which no model needs.
+    """
+
+    def __init__(
+        self, site: Site, ledger: Ledger, coverage: float, *, live: bool = False, banded: bool = False
+    ) -> None:
+        self._banded = banded
         self._site, self._ledger, self._coverage, self._live = site, ledger, coverage, live
         self._profiles: dict[str, tuple[float, Profile | None]] = {}
+        settings = site.models.get(site.allocator or "")
+        self._expecting, self._foresight = Expecting(), False
+        if isinstance(settings, AllocationSettings):
+            self._expecting = Expecting(settings.expected_inflow != "monthly_mean", settings.inflow_quantile)
+            self._foresight = settings.expected_inflow == "actual"
 
     def outlook(self, grid: Grid) -> Outlook:
-        values, spreads, notes = {}, {}, []
-        for quantity, varying in self._site.varying.items():
-            values[quantity], spread, note = self._ahead(quantity, varying, grid)
-            notes += [f"{varying.place}: {note}"] * bool(note)
+        site, values, spreads, notes = self._site, {}, {}, []
+        bands: dict[str, tuple[Floats, Floats]] = {}
+        for quantity, varying in site.varying.items():
             part, _, word = quantity.rpartition(".")
+            spread: Floats | float = 0.0
+            if isinstance(varying.series, Record) and (site.allocator or part in site.reservoirs):
+                (values[quantity], *band), note = self._by_season(quantity, varying, varying.series, grid)
+                bands |= {quantity: (band[0], band[1])} if band else {}
+            else:
+                values[quantity], spread, note = self._ahead(quantity, varying, grid)
+            notes += [f"{varying.place}: {note}"] * bool(note)
             if word in ("flow", "inflow"):
-                share = self._site.demands[part].uncertainty if word == "flow" else None
+                share = site.demands[part].uncertainty if word == "flow" else None
                 spreads[quantity] = np.zeros(grid.steps) + (spread if share is None else share * values[quantity])
-        return Outlook(grid, values, spreads, tuple(notes))
+        return Outlook(grid, values, spreads, tuple(notes), bands)
+
+    def _by_season(self, quantity: str, varying: Varying, record: Record, grid: Grid) -> tuple[list[Floats], str]:
+        """The values; and for an inflow that is not known, the two sides of its band."""
+        calendar, edges, inflow = self._site.calendar, grid.edges, quantity.endswith(".inflow")
+        known = record.known_at(edges[0], calendar)
+        published = (record.rows if inflow and self._foresight else known).between(edges[0], edges[-1])
+        if published.covers(edges[0], edges[-1]):
+            return [varying.by_step(published, edges, calendar)], ""
+        if inflow:
+            tail, readings = (1 - self._coverage) / 2, self._ledger.trace(quantity)
+            sides = [Expecting(self._expecting.conditional, side) for side in (tail, 1 - tail)] if self._banded else []
+            ways, note = inflow_ahead(known.overlaid(readings), edges, calendar, self._expecting, *sides)
+        else:
+            # A meter under rationing shows the ration and not the demand, so readings are not learnt from.
+            usual, note = usual_ahead(known, edges, calendar)
+            ways = [usual]
+        return [varying.by_step(Trace(edges, way).overlaid(published), edges, calendar) for way in ways], note
 
     def _ahead(self, quantity: str, varying: Varying, grid: Grid) -> tuple[Floats, Floats | float, str]:
         series, now, end = varying.series, grid.edges[0], grid.edges[-1]
@@ -68,7 +106,7 @@ class Forecaster:
         note = ""
         if isinstance(series, Record):
             trace, spread, note = self._forecast(quantity, series.known_at(now, self._site.calendar), grid)
-        elif self._live and self._has_enough(quantity, now):
+        elif self._live and not self._site.allocator and self._has_enough(quantity, now):
             trace, spread, note = self._forecast(quantity, Trace.empty(), grid)
         elif isinstance(series, Constant) and not varying.overrides:
             return np.full(grid.steps, series.value), spread, note

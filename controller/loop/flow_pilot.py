@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from controller.loop.steering import STRAY, Command, Proposal
 from controller.observe.accounts import drawn
 from controller.observe.ledger import Ledger
 from controller.observe.state import State, present_flow, present_flows
-from controller.plans import Schedule
+from controller.plans import FlowRule
 from controller.site.site import Site
 
 SHORTEST_RUN = 0.01
@@ -74,10 +75,9 @@ class FlowPilot:
         self, proposal: Proposal, now: float, values: Mapping[str, float], in_force: Mapping[str, float]
     ) -> Command:
         plan, links = proposal.plan, self._site.links
-        assert not isinstance(plan.rule, Schedule)
         step = plan.step_at(now) or 0
         start, end = plan.edges[step : step + 2].tolist()
-        until, setpoints = end, plan.rule.setpoints(step, self._drawn)
+        until, setpoints = end, cast(FlowRule, plan.rule).setpoints(step, self._drawn)
         least = {name: link.min_running_flow for name, link in links.items()}
         least = {name: flow for name, flow in least.items() if 0 < setpoints[f"{name}.flow"] < flow}
         crowded = least and self._shared.exceeded(setpoints | {f"{it}.flow": least[it] for it in least}, values)

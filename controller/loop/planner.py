@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from controller.errors import InputError
 from controller.forecast.outlook import Forecaster, Outlook
 from controller.models import make_model
 from controller.observe.ledger import Ledger
 from controller.observe.usage import allowances, bills
 from controller.plans import Plan, Ramp, Situation, Target
-from controller.site.calendar import Cadence, Grid
+from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.site import Site
+from controller.site.trace import Trace
 
 LEEWAY = 0.1
 """How far a tank may be from the volumes that a leading plan gives it, as a share of its capacity."""
@@ -43,7 +45,8 @@ class Planner:
                 now, {name: it.initial for name, it in site.above.tanks.items()} | {**volumes}, {}, {}
             )
         limits = allowances(site, grid, ledger), bills(site, grid, ledger)
-        return Situation(outlook, volumes, *limits, held, ramps, above=above)
+        pumped = {name: _copied(ledger.trace(f"{name}.flow")) for name, it in site.sources.items() if it.drawdown}
+        return Situation(outlook, volumes, *limits, held, ramps, above=above, pumped=pumped)
 
     def values(self, now: float) -> dict[str, float]:
         """Every series of the site in the present step, whether or not a plan has been made for it."""
@@ -55,6 +58,25 @@ class Planner:
     def _look_ahead(self, now: float) -> Outlook:
         self._outlook = self._forecaster.outlook(Grid.ahead(now, self.steps, self._settings.horizon))
         return self._outlook
+
+
+def _copied(trace: Trace) -> Trace:
+    """The ledger's own arrays change while a solve is under way."""
+    return Trace(trace.edges.copy(), trace.values.copy())
+
+
+def require_ready(site: Site, model: str, now: float) -> None:
+    """Raises `InputError` if the model cannot start at this time. The site is as the model sees it."""
+    if problems := list(site.models[model].problems_at(site, model, now)):
+        raise InputError(f"{site.name} at {site.calendar.show(now)}", problems)
+
+
+def opening_situation(site: Site, model: str, now: float) -> Situation:
+    """That of a study: the site's initial volumes, and no past. The site is as the model sees it."""
+    require_ready(site, model, now)
+    volumes = {name: store.initial for name, store in site.stores.items()}
+    origin = site.models[model].origin(now, site.calendar)
+    return Planner(site, model, Ledger(HOUR), origin).situation(now, volumes, {}, {})
 
 
 class DirectSolver:

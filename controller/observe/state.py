@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from controller.ports import Reading
 from controller.site.calendar import MINUTE
 from controller.site.live import Tag
+from controller.site.shape import GAUGE_ERROR
 from controller.site.site import Site
-from controller.site.tank import GAUGE_ERROR
 from controller.site.units import measure_of
 
 _PUMP_RANGES = {"on": (0.0, 1.0), "speed": (-0.05, 2.1), "power": (-1.0, 1e5)}
@@ -92,8 +92,8 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     part, _, word = quantity.rpartition(".")
     value = reading.value * site.unit_size(quantity, tag.unit)
     reads = f"it reads {site.units.show(value, measure_of(quantity))}"
-    if part in site.tanks:
-        tank = site.tanks[part]
+    if part in site.stores and word != "inflow":
+        tank = site.stores[part]
         volume = tank.volume_at(value) if word == "level" else value
         if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
             raise ValueError(f"{reads}, which the tank cannot hold. Check the gauge and the tag's unit")
@@ -103,7 +103,7 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
         if not least <= value <= most:
             raise ValueError(f"{reads}, which is not a pump's {word}. Check the node and its scale")
         return quantity, max(value, 0.0)
-    storage = sum(tank.overflow for tank in site.tanks.values()) or math.inf
+    storage = sum(tank.overflow for tank in site.stores.values()) or math.inf
     if abs(value) * MINUTE > storage:
         raise ValueError(f"{reads}, which would move all the site's storage in a minute. Check the meter and its unit")
     if value < 0 and -value * 1000 * 60 * MINUTE > site.smallest_tank:  # a meter at rest wanders a little around zero

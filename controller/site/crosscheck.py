@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -17,26 +18,34 @@ from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import factor, measure_of
 
-RESERVED_TABLES = ("reservoirs", "aquifers")
+RESERVED_TABLES = ("aquifers",)
 """The format keeps these for models which this release lacks."""
 
-_RESERVED_QUANTITIES = ("salinity", "supply", "pressure")
-_PARTS = ("sources", "tanks", "junctions", "demands", "links", "pumps", "tariffs")
+_RESERVED_QUANTITIES = ("salinity", "pressure")
+_PARTS = ("sources", "tanks", "reservoirs", "junctions", "demands", "links", "pumps", "tariffs")
 _SWITCHED = ("on", "speed")
 _MEASURED = {
     "pumps": (*_SWITCHED, "flow", "power"),
     "tanks": ("volume", "level"),
-    "demands": ("flow",),
+    "reservoirs": ("volume", "level", "inflow"),
+    "demands": ("flow", "supply"),
     "links": ("flow",),
     "junctions": ("inflow",),
 }
+_WRITTEN = {
+    "links": ("flow",),
+    "pumps": _SWITCHED,
+    "demands": ("supply", "supply_share"),
+    "models": ("phase", "supply_share"),
+}
 _ENDS = {
-    ("links", "from"): ("sources", "tanks", "junctions"),
-    ("links", "to"): ("tanks", "junctions", "demands"),
+    ("reservoirs", "spill_to"): ("reservoirs", "junctions"),
+    ("links", "from"): ("sources", "tanks", "reservoirs", "junctions"),
+    ("links", "to"): ("tanks", "reservoirs", "junctions", "demands"),
     ("links", "tariff"): ("tariffs",),
     ("links", "station"): ("stations",),
     ("stations", "tariff"): ("tariffs",),
-    ("demands", "from"): ("sources", "tanks", "junctions"),
+    ("demands", "from"): ("sources", "tanks", "reservoirs", "junctions"),
 }
 
 
@@ -45,7 +54,7 @@ def place_of(table: str, name: str) -> str:
 
 
 def not_in_this_release(place: str) -> Problem:
-    return Problem(place, "it is not in this release, which has only the two pumping models. Remove it.")
+    return Problem(place, "it is not in this release. Remove it.")
 
 
 def _is_reserved_part(raw: Mapping[str, Mapping[str, Any]], name: str) -> bool:
@@ -72,7 +81,7 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
                     cause = f'"{target}" is one of the {table_of[target]}, and this takes {" or ".join(allowed)}'
                 yield Problem(f"{place_of(table, name)}.{key}", f"{cause}. {suggest(target, choices)}")
     yield from _quantity_problems(raw, "tags", _MEASURED)
-    yield from _quantity_problems(raw, "setpoints", {"links": ("flow",), "pumps": _SWITCHED})
+    yield from _quantity_problems(raw, "setpoints", _WRITTEN)
 
 
 def _quantity_problems(
@@ -97,14 +106,32 @@ def site_problems(site: Site, unread: Collection[str] = ()) -> list[Problem]:
     """A check is left out if it needs one of the `unread` tables, whose faults it would only echo."""
     checks = {
         _network_problems: ("names", "links", "demands"),
+        _spill_problems: ("names", "reservoirs"),
         _tariff_problems: ("tariffs",),
         _piped_problems: ("hydraulics", "stations"),
         _mode_problems: ("control", "setpoints"),
         _watchdog_problems: ("control", "models"),
-        _level_tag_problems: ("tanks",),
+        _level_tag_problems: ("tanks", "reservoirs"),
         _node_problems: ("setpoints",),
     }
     return [problem for check, needs in checks.items() if set(needs).isdisjoint(unread) for problem in check(site)]
+
+
+def model_problems(site: Site) -> list[Problem]:
+    """Of a site that is otherwise sound."""
+    problems = [it for name, model in site.models.items() for it in model.problems_in(site.seen_by(name), name)]
+    for quantity in site.setpoints:
+        part, _, word = quantity.rpartition(".")
+        if word in _WRITTEN["models"] and part not in site.demands and site.models[part].kind != "hedging":
+            problems.append(Problem(place_of("setpoints", quantity), f"only a hedging model has a {word}. Remove it."))
+    return problems
+
+
+def _spill_problems(site: Site) -> Iterator[Problem]:
+    below = {name: reservoir.spill_to or "" for name, reservoir in site.reservoirs.items()}
+    for name in below:
+        if name in accumulate(below, lambda here, _: below.get(here, ""), initial=below[name]):
+            yield Problem(f"reservoirs.{name}.spill_to", "its spill comes back to it. Lead it downstream.")
 
 
 def _network_problems(site: Site) -> Iterator[Problem]:
@@ -115,8 +142,10 @@ def _network_problems(site: Site) -> Iterator[Problem]:
             yield Problem(f"demands.{name}.from", f"link {feeders[0]} leads here too. Make this one a link as well.")
         elif not demand.origin and not feeders and not demand.junctions:
             yield Problem(f"demands.{name}", 'no water can reach it. Give it "from", or a link that leads to it.')
+    only_allocated = bool(site.models) and all(model.allocates for model in site.models.values())
     for name in site.junctions:
-        if name not in network.balancing:
+        run_of_river = only_allocated and (network.out_of[name] or name in network.drawn_at.values())
+        if name not in network.balancing and not run_of_river:
             yield Problem(f"junctions.{name}", "no link joins it to a tank or a source. Add one, or remove it.")
     for name, link in site.links.items():
         source = site.sources.get(link.origin)
@@ -126,7 +155,7 @@ def _network_problems(site: Site) -> Iterator[Problem]:
 
 
 def _piped_problems(site: Site) -> Iterator[Problem]:
-    piped, leaders = site.piped, [name for name, model in site.models.items() if not model.switches_pumps]
+    piped, leaders = site.piped, [name for name, model in site.models.items() if model.kind == "robust_pumping"]
     for name, model in site.models.items():
         if model.leader is not None and model.leader not in leaders:
             cause = f'no robust_pumping model is named "{model.leader}"'
@@ -176,8 +205,9 @@ def _watchdog_problems(site: Site) -> Iterator[Problem]:
 def _level_tag_problems(site: Site) -> Iterator[Problem]:
     for quantity in site.tags:
         tank, _, word = quantity.rpartition(".")
-        if word == "level" and tank in site.tanks and not site.tanks[tank].has_levels:
-            yield Problem(place_of("tags", quantity), f"a level needs the tank's shape. Give tanks.{tank} an area.")
+        if word == "level" and tank in site.stores and not site.stores[tank].has_levels:
+            remedy = f"Give tanks.{tank} an area." if tank in site.tanks else f"Give reservoirs.{tank} a level_volume."
+            yield Problem(place_of("tags", quantity), f"a level needs the tank's shape. {remedy}")
         if word == "level" and f"{tank}.volume" in site.tags:
             yield Problem(place_of("tags", quantity), f"{tank}.volume has a tag too. Keep one of them.")
 
@@ -203,9 +233,11 @@ def live_problems(site: Site) -> Iterator[Problem]:
     """What keeps this site from being run against a plant."""
     if site.opcua is None:
         yield Problem("opcua", 'it is missing. Add [opcua] with endpoint = "opc.tcp://HOST:4840".')
-    for name in site.tanks:
-        if f"{name}.volume" not in site.tags and f"{name}.level" not in site.tags:
-            yield Problem(f"tanks.{name}", f'nothing measures it. Add "{name}.volume" or "{name}.level" to [tags].')
+    seen = {name for model in site.models for name in site.seen_by(model).stores} if site.models else site.stores
+    for name in site.stores:
+        if name in seen and f"{name}.volume" not in site.tags and f"{name}.level" not in site.tags:
+            table = "tanks" if name in site.tanks else "reservoirs"
+            yield Problem(f"{table}.{name}", f'nothing measures it. Add "{name}.volume" or "{name}.level" to [tags].')
 
 
 def site_warnings(site: Site) -> Iterator[str]:
@@ -213,7 +245,8 @@ def site_warnings(site: Site) -> Iterator[str]:
         if site.piped and name not in site.piped.station_of:
             yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"
     writes_flows = any(quantity.endswith(".flow") for quantity in site.setpoints)
-    for name in site.pumps if writes_flows else ():
+    pumping = next((name for name, model in site.models.items() if not model.allocates), None)
+    for name in site.pumps if writes_flows and (pumping or not site.models) else ():
         if f"{name}.flow" not in site.setpoints:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"

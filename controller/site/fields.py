@@ -8,20 +8,28 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import time
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from controller.errors import Problem, suggest
 from controller.site.calendar import HOUR, MINUTE, Calendar, Duration
+from controller.site.generated import District, Streamflow
 from controller.site.series import Constant, Pattern, Record, Series
+from controller.site.table import LARGEST as LARGEST
+from controller.site.table import NotNegative
+from controller.site.table import Plain as Plain
+from controller.site.table import Table as Table
+from controller.site.table import UnknownKey as UnknownKey
+from controller.site.table import number as number
+from controller.site.table import written as written
 from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
 
-LARGEST = 1e12  # solvers fail on far larger numbers, or read them as infinity
 _IMPOSSIBLE = {"flow": 1e6, "energy": 1e6}  # in m3/s and kWh/m3: far beyond any river or pump
+_FORMS = ("daily", "weekly", "monthly", "steps", "file", "streamflow", "district")
 
 
 @dataclass(frozen=True)
@@ -35,65 +43,13 @@ class Context:
     warnings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class UnknownKey:
-    """Stands in for an unknown key's value, so that the report can suggest a key of the same table."""
-
-    known: tuple[str, ...]
-    reserved: bool = False
-
-
 class Omission(Problem):
     """Something is left out. It is not reported of a table with an unreadable key, which may be the missing one."""
-
-
-class Table(BaseModel):
-    """A table of the site file."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
-
-    reserved: ClassVar[tuple[str, ...]] = ()
-    """Keys that the format keeps for models which this release lacks."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _mark_unknown_keys(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        known = tuple(spec.alias or name for name, spec in cls.model_fields.items())
-        return {key: value if key in known else UnknownKey(known, key in cls.reserved) for key, value in table.items()}
-
-    def problems(self, units: Units) -> list[Problem]:
-        """Conflicts between this table's keys. Their places are relative to the table."""
-        return []
 
 
 def context_of(info: ValidationInfo) -> Context:
     assert isinstance(info.context, Context)
     return info.context
-
-
-def written(value: object) -> str:
-    """A value much as the site file spells it."""
-    if isinstance(value, list | dict):
-        return "a list" if isinstance(value, list) else "a table"
-    return f'"{value}"' if isinstance(value, str) and value.isprintable() else _bare(value)
-
-
-def _bare(value: object) -> str:
-    return repr(value) if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def number(value: object, *, signed: bool = False) -> float:
-    if isinstance(value, list | dict):
-        raise ValueError("this cannot vary in time. Write one number, such as 12.5.")
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"{written(value)} is not a number. Write one without quotes or a unit, such as 12.5.")
-    if not abs(value) <= LARGEST:
-        raise ValueError(f"{value} is not a finite number of usable size. Write the real value, or leave the key out.")
-    if value < 0 and not signed:
-        raise ValueError(f"{value} is negative. Write zero or more.")
-    return float(value)
 
 
 def _possible(value: float, size: float, measure: Measure) -> float:
@@ -128,8 +84,6 @@ def _known(value: object) -> object:
 
 
 Signed = Annotated[float, PlainValidator(lambda value: number(value, signed=True), float)]
-_NotNegative = Annotated[float, Field(ge=0)]
-Plain = Annotated[float, PlainValidator(lambda value: number(value), _NotNegative)]
 Whole = Annotated[int, Field(strict=True, le=1_000_000)]
 Zone = Annotated[ZoneInfo, PlainValidator(time_zone, str)]
 TimeOfDay = Annotated[float, PlainValidator(time_of_day, str)]
@@ -138,7 +92,7 @@ Instant = Annotated[float, PlainValidator(lambda value, info: context_of(info).c
 
 
 class SeriesTable(Table):
-    """A value that varies in time. It takes one of `daily`, `weekly`, `monthly`, `steps` and `file`."""
+    """A value that varies in time. It is a pattern, a generated series or a file."""
 
     daily: list[Signed] | None = Field(None, min_length=1)
     """Values for equal slices of the local day, from midnight."""
@@ -148,8 +102,12 @@ class SeriesTable(Table):
     """A value for each month, from January."""
     steps: list[Signed] | None = Field(None, min_length=1)
     """A value for each step from the plan's start. The list repeats."""
+    streamflow: Streamflow | None = None
+    """A river's monthly flows, generated from their statistics."""
+    district: District | None = None
+    """A district's daily demands, generated from their statistics."""
     file: str | None = Field(None, min_length=1)
-    """A CSV or XLSX file, relative to the site file."""
+    """A CSV, XLSX or USGS RDB file, relative to the site file."""
     column: str | None = None
     """The heading of the values. Needed only where several columns hold numbers."""
     sheet: str | None = None
@@ -160,38 +118,75 @@ class SeriesTable(Table):
     """How to read a date such as 01/02/2024, where the file does not settle it."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the file does not settle it."""
-    known: Annotated[Literal["after", "always"] | float, PlainValidator(_known, str)] = "after"
-    """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before"."""
+    known: Annotated[Literal["after", "always"] | float, PlainValidator(_known, str)] | None = None
+    """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before".
+    The default is "after", but "always" for a district."""
+    start: Instant | None = Field(None, alias="from")
+    """Where a generated series begins. The default is 1950-01-01."""
+    end: Instant | None = Field(None, alias="to")
+    """Where a generated series ends. The default is 2100-01-01."""
     unit: str | None = None
     """The unit of the values. A volume on a flow is the total for each entry. The default is the site's."""
     scale: Signed = 1.0
     """A factor on every value."""
 
     def series(self, measure: Measure, context: Context) -> Series:
-        forms = [form for form in ("daily", "weekly", "monthly", "steps", "file") if getattr(self, form) is not None]
+        forms = [form for form in _FORMS if getattr(self, form) is not None]
         if len(forms) != 1:
-            raise ValueError("a series takes exactly one of daily, weekly, monthly, steps and file. Give one.")
+            raise ValueError(f"a series takes exactly one of {', '.join(_FORMS[:-1])} and {_FORMS[-1]}. Give one.")
+        self._refuse_stray_keys(forms[0])
+        if generator := self.streamflow or self.district:
+            return self._generated(forms[0], generator, measure, context)
+        if self.file is not None:
+            return self._recorded(self.file, measure, context)
+        size, totals = self._size(measure, context)
+        scaled = [number(value * self.scale, signed=measure in ("price", "cost")) for value in getattr(self, forms[0])]
+        values = tuple(_possible(value, size, "volume" if totals else measure) for value in scaled)
+        return Pattern(forms[0], values, totals)  # type: ignore[arg-type]
+
+    def _refuse_stray_keys(self, form: str) -> None:
+        generated = form in ("streamflow", "district")
+        if not generated and (self.start, self.end) != (None, None):
+            key = "to" if self.start is None else "from"
+            raise ValueError(f'"{key}" belongs to a generated series. Remove it.')
+        allowed = {form, "unit", "scale", *(("known", "start", "end") if generated else ())}
+        if form != "file" and (stray := sorted(self.model_fields_set - allowed)):
+            raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
+
+    def _known_or(self, default: Literal["after", "always"]) -> Literal["after", "always"] | float:
+        return default if self.known is None else self.known
+
+    def _generated(self, form: str, generator: Streamflow | District, measure: Measure, context: Context) -> Record:
+        if measure != "flow":
+            raise ValueError(f'"{form}" gives flows, and this is not a flow. Use a number, a pattern or a file.')
+        calendar = context.calendar
+        start = calendar.instant("1950-01-01") if self.start is None else self.start
+        end = calendar.instant("2100-01-01") if self.end is None else self.end
+        if end <= start:
+            raise ValueError(f"to ({calendar.show(end)}) is not after from ({calendar.show(start)}). Correct one.")
+        size, totals = self._size(measure, context)
+        rows = generator.rows(start, end, calendar)
+        values = rows.values * number(self.scale) / (np.diff(rows.edges) if totals else 1.0)
+        _possible(values.max(), size, measure)
+        known = self._known_or("always" if self.district else "after")
+        return Record(f"the generated {form}", Trace(rows.edges, values * size), known)
+
+    def _recorded(self, file: str, measure: Measure, context: Context) -> Record:
         size, totals = self._size(measure, context)
         signed = measure in ("price", "cost")
-        if self.file is None:
-            if stray := sorted(self.model_fields_set - {forms[0], "unit", "scale"}):
-                raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
-            scaled = [number(value * self.scale, signed=signed) for value in getattr(self, forms[0])]
-            values = tuple(_possible(value, size, "volume" if totals else measure) for value in scaled)
-            return Pattern(forms[0], values, totals)  # type: ignore[arg-type]
         rows = context.read_file(self, self.timezone or context.calendar.zone, measure)
         with np.errstate(over="ignore"):
-            values_ = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
-        impossible = (np.abs(values_) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values_ < 0) & (not signed))
+            values = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
+        impossible = (np.abs(values) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values < 0) & (not signed))
         if impossible.any():
             first = context.calendar.show(rows.edges[impossible.argmax()])
             count = impossible.sum()
             what = "1 value is" if count == 1 else f"{count} values are"
-            context.warnings.append(f"{self.file}: {what} negative or too large, and read as a gap, from {first}.")
-        values_[impossible] = np.nan
-        if np.isnan(values_).all():
-            raise ValueError(f'{self.file} has no usable value. Check "column" and "scale".')
-        return Record(self.file, Trace(rows.edges, values_), self.known)
+            context.warnings.append(f"{file}: {what} negative or too large, and read as a gap, from {first}.")
+        values[impossible] = np.nan
+        if np.isnan(values).all():
+            raise ValueError(f'{file} has no usable value. Check "column" and "scale".')
+        return Record(file, Trace(rows.edges, values), self._known_or("after"))
 
     def _size(self, measure: Measure, context: Context) -> tuple[float, bool]:
         if self.unit is None:
@@ -208,10 +203,10 @@ class SeriesTable(Table):
 
 
 def _amount(measure: Measure) -> PlainValidator:
-    return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure), _NotNegative)
+    return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure), NotNegative)
 
 
-def _series(measure: Measure) -> PlainValidator:
+def series_of(measure: Measure) -> PlainValidator:
     def read(value: object, info: ValidationInfo) -> Series:
         context = context_of(info)
         if isinstance(value, dict):
@@ -222,7 +217,7 @@ def _series(measure: Measure) -> PlainValidator:
             _possible(number(value, signed=measure in ("price", "cost")), context.units.size(measure), measure)
         )
 
-    return PlainValidator(read, (float if measure in ("price", "cost") else _NotNegative) | SeriesTable)
+    return PlainValidator(read, (float if measure in ("price", "cost") else NotNegative) | SeriesTable)
 
 
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value, str | int)]
@@ -231,13 +226,13 @@ Volume = Annotated[float, _amount("volume")]
 Flow = Annotated[float, _amount("flow")]
 Length = Annotated[float, _amount("length")]
 Area = Annotated[float, _amount("area")]
-VolumeSeries = Annotated[Series, _series("volume")]
-LengthSeries = Annotated[Series, _series("length")]
-FlowSeries = Annotated[Series, _series("flow")]
-PowerSeries = Annotated[Series, _series("power")]
-EnergySeries = Annotated[Series, _series("energy")]
-PriceSeries = Annotated[Series, _series("price")]
-CostSeries = Annotated[Series, _series("cost")]
+VolumeSeries = Annotated[Series, series_of("volume")]
+LengthSeries = Annotated[Series, series_of("length")]
+FlowSeries = Annotated[Series, series_of("flow")]
+PowerSeries = Annotated[Series, series_of("power")]
+EnergySeries = Annotated[Series, series_of("energy")]
+PriceSeries = Annotated[Series, series_of("price")]
+CostSeries = Annotated[Series, series_of("cost")]
 
 ZERO, UNLIMITED = Constant(0.0), Constant(math.inf)
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
 from controller.errors import Problem
-from controller.site.calendar import Duration
+from controller.site.calendar import Calendar, Duration
 from controller.site.fields import Omission, Span, Table
 from controller.site.units import Units
+
+if TYPE_CHECKING:
+    from controller.site.site import Site
 
 Mode = Literal["shadow", "advise", "auto"]
 MODES: tuple[Mode, ...] = ("shadow", "advise", "auto")
@@ -145,6 +149,10 @@ class InfluxDb(Table):
 class ModelSettings(Table):
     switches_pumps: ClassVar[bool] = False
     """Whether the model works on the EPANET network, rather than on the sources and links."""
+    allocates: ClassVar[bool] = False
+    """Whether it shares out the water of reservoirs and rivers, rather than running pumps to fill tanks."""
+    by_calendar_month: ClassVar[bool] = False
+    """Whether its steps are the calendar's months, wherever a plan starts."""
 
     kind: str
     """Which model this is."""
@@ -165,6 +173,11 @@ class ModelSettings(Table):
         return None
 
     @property
+    def sets_flows(self) -> bool:
+        """Whether its plans give the links' flows."""
+        return self.kind != "hedging"
+
+    @property
     def period(self) -> Duration:
         """How often the model is solved."""
         return self.every or self.step
@@ -172,6 +185,20 @@ class ModelSettings(Table):
     @property
     def deadline_seconds(self) -> float:
         return self.deadline.usual if self.deadline else min(max(self.period.usual / 2, 5.0), 300.0)
+
+    def origin(self, start: float, calendar: Calendar, *, live: bool = False) -> float:
+        """From where its steps are counted: a study's start, and live the last midnight or first of the month."""
+        if self.by_calendar_month or (live and (self.step.months or self.period.months)):
+            return calendar.instant(calendar.local(start).date().replace(day=1))
+        return calendar.midnight(start) if live else start
+
+    def problems_in(self, site: Site, name: str) -> Iterable[Problem]:
+        """Conflicts with the rest of the site, as this model sees it. They are looked for once all else is sound."""
+        return ()
+
+    def problems_at(self, site: Site, name: str, now: float) -> Iterable[Problem]:
+        """What keeps the model from starting at this time."""
+        return ()
 
     def problems(self, units: Units) -> list[Problem]:
         if self.horizon.usual < max(self.step.usual, self.period.usual):

@@ -11,7 +11,7 @@ from controller.site.parts import Demand, Link
 
 @dataclass(frozen=True)
 class Network:
-    """A *node* is a source, a tank, a junction, or a demand that links lead to."""
+    """A *node* is a source, a tank, a reservoir, a junction, or a demand that links lead to."""
 
     links: Mapping[str, Link]
     drawn_at: Mapping[str, str]

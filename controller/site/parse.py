@@ -18,6 +18,7 @@ from controller.errors import InputError, Problem, suggest
 from controller.site.calendar import Calendar
 from controller.site.crosscheck import (
     RESERVED_TABLES,
+    model_problems,
     naming_problems,
     not_in_this_release,
     place_of,
@@ -30,6 +31,7 @@ from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoi
 from controller.site.parts import Demand, Junction, Link, Source, Tariff
 from controller.site.piped import Piped, add_file_parts, strangers
 from controller.site.pumping import HydraulicsTable, Pump, Station
+from controller.site.reservoir import Reservoir
 from controller.site.site import Site
 from controller.site.tank import Tank
 from controller.site.trace import Trace
@@ -41,6 +43,7 @@ T = TypeVar("T", bound=Table)
 NAMED_TABLES: dict[str, type[Table]] = {
     "sources": Source,
     "tanks": Tank,
+    "reservoirs": Reservoir,
     "junctions": Junction,
     "demands": Demand,
     "links": Link,
@@ -49,7 +52,7 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "tags": Tag,
     "setpoints": Setpoint,
 }
-_RESERVED_KINDS = ("hedging", "drought", "salinity")
+_RESERVED_KINDS = ("salinity",)
 _EXAMPLES = {
     "format": "1",
     "timezone": '"Europe/Rome"',
@@ -178,12 +181,12 @@ def parse_site(
     raw |= {key: document[key] for key in RESERVED_TABLES if isinstance(document.get(key), dict)}
     misnamed = list(naming_problems(raw))
     report.problems += misnamed
-    parts_lost = any(len(tables[key]) < len(raw[key]) for key in ("sources", "tanks", "junctions"))
+    parts_lost = any(len(tables[key]) < len(raw[key]) for key in ("sources", "tanks", "reservoirs", "junctions"))
     if misnamed or parts_lost or not raw.keys().isdisjoint(RESERVED_TABLES):
         report.unread.add("names")
 
     site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
-    if problems := [*report.problems, *site_problems(site, report.unread)]:
+    if problems := [*report.problems, *site_problems(site, report.unread)] or model_problems(site):
         raise InputError(subject, problems)
     return replace(site, warnings=(*dict.fromkeys(context.warnings), *site_warnings(site)))
 

@@ -32,6 +32,7 @@ from controller.site.fields import (
     written,
 )
 from controller.site.units import Units
+from controller.site.wells import Drawdown
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MONTHS = (
@@ -93,6 +94,8 @@ class Source(Table):
     """A limit on the volume taken in each period."""
     safe_yield: Flow | None = None
     """The highest mean flow over a horizon."""
+    drawdown: Drawdown | None = None
+    """Its wells and their aquifer, for the drought model to work out their drawdown."""
 
     def problems(self, units: Units) -> list[Problem]:
         problems = in_order(units, "flow", min_flow=self.min_flow, max_flow=self.max_flow)
@@ -113,14 +116,16 @@ class Junction(Table):
 
 
 class Demand(Table):
-    reserved = ("revenue", "min_salinity", "max_salinity", "required")
+    reserved = ("min_salinity", "max_salinity", "required")
 
     flow: FlowSeries
     """What it draws."""
     origin: str | None = Field(None, alias="from")
-    """The source, tank or junction that it draws from. Leave it out where links lead to the demand."""
+    """The source, tank, reservoir or junction that it draws from. Leave it out where links lead to the demand."""
     uncertainty: Plain | None = None
     """How far the flow may stray from its forecast in each step, as a share. The default is the forecast's band."""
+    revenue: CostSeries = ZERO
+    """Money for each unit of volume supplied."""
     junctions: tuple[Id, ...] = ()
     """The EPANET file's junctions whose demand this replaces. They share it as they share the file's."""
 
@@ -150,12 +155,12 @@ def outage_problems(outages: tuple[Outage, ...]) -> list[Problem]:
 
 
 class Link(Table):
-    reserved = ("low_flow", "pipe", "two_way")
+    reserved = ("pipe", "two_way")
 
     origin: str = Field(alias="from")
-    """The source, tank or junction that it takes water from."""
+    """The source, tank, reservoir or junction that it takes water from."""
     to: str | None = None
-    """The tank, junction or demand that it feeds. Without one, the water leaves the system."""
+    """The tank, reservoir, junction or demand that it feeds. Without one, the water leaves the system."""
     min_flow: FlowSeries = ZERO
     """The least flow at all times, outages aside."""
     max_flow: FlowSeries = UNLIMITED
@@ -172,6 +177,8 @@ class Link(Table):
     """The station whose pumps deliver this flow, where the link stands for part of an EPANET network."""
     tariff: str | None = None
     """The tariff that prices its energy."""
+    low_flow: FlowSeries = ZERO
+    """For a river, the flow that should be kept in it, such as its 7-day, 10-year low flow."""
     outages: tuple[Outage, ...] = ()
     """Times at which it carries nothing."""
 

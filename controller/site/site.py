@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from controller.errors import InputError, Problem, suggest
 from controller.site.calendar import Calendar
+from controller.site.fields import ZERO
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
 from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff
 from controller.site.piped import SCALE, Piped
+from controller.site.reservoir import Reservoir
 from controller.site.series import Constant, Hours, Overrides, Varying
 from controller.site.tank import Tank
 from controller.site.units import Measure, Units, factor, measure_of, tidy
+from controller.site.views import seen_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,20 @@ class Site:
     piped: Piped | None = None
     above: Site | None = None
     """In the view of a model that follows another, the view of that other."""
+    reservoirs: Mapping[str, Reservoir] = field(default_factory=dict)
+    allocator: str | None = None
+    """In the view of a model that shares out water, its name."""
+
+    @cached_property
+    def stores(self) -> dict[str, Tank | Reservoir]:
+        return {**self.tanks, **self.reservoirs}
 
     @cached_property
     def network(self) -> Network:
         commanded = {quantity.rpartition(".")[0] for quantity in self.setpoints}
-        return Network.of(self.sources, self.tanks, self.junctions, self.demands, self.links, commanded)
+        network = Network.of(self.sources, self.stores, self.junctions, self.demands, self.links, commanded)
+        # Where demands may go short, no flow follows from them.
+        return replace(network, balancing={}) if self.allocator else network
 
     @cached_property
     def varying(self) -> dict[str, Varying]:
@@ -60,13 +72,20 @@ class Site:
             add("sources", name, min_flow=source.min_flow, max_flow=source.max_flow, cost=source.cost)
         for name, tank in self.tanks.items():
             add("tanks", name, min_volume=tank.bottom, max_volume=tank.top, final_volume=tank.final)
+        for name, it in self.reservoirs.items():
+            add("reservoirs", name, inflow=it.inflow, min_volume=it.min_volume, final_volume=it.final_volume or ZERO)
+            add("reservoirs", name, evaporation=it.evaporation.when_full if it.evaporation else ZERO)
         for name, junction in self.junctions.items():
             add("junctions", name, inflow=junction.inflow, max_flow=junction.max_flow)
         for name, demand in self.demands.items():
             add("demands", name, flow=demand.flow)
+            if self.allocator:
+                add("demands", name, revenue=demand.revenue)
         for name, link in self.links.items():
             add("links", name, _zero_during(link.outages), min_flow=link.min_flow, max_flow=link.max_flow)
             add("links", name, cost=link.cost, energy=link.energy)
+            if self.allocator:
+                add("links", name, low_flow=link.low_flow)
         for name, tariff in self.tariffs.items():
             bands = Overrides(tuple(Hours(b.start, b.end, b.days, b.months, b.price) for b in tariff.bands))
             add("tariffs", name, bands if tariff.bands else None, price=tariff.price or Constant(math.nan))
@@ -82,7 +101,7 @@ class Site:
         """For each node, the quantities that make up its net draw: 1 for a demand's flow, -1 for an inflow."""
         return {
             node: {f"{name}.flow": 1.0 for name, at in self.network.drawn_at.items() if at == node}
-            | ({f"{node}.inflow": -1.0} if node in self.junctions else {})
+            | ({f"{node}.inflow": -1.0} if node in self.junctions or node in self.reservoirs else {})
             for node in self.network.into
         }
 
@@ -94,7 +113,7 @@ class Site:
     @cached_property
     def smallest_tank(self) -> float:
         """The volume by which tolerances are measured."""
-        return min((tank.overflow for tank in self.tanks.values()), default=1000.0)
+        return min((tank.overflow for tank in self.stores.values()), default=1000.0)
 
     @cached_property
     def heartbeat_seconds(self) -> float:
@@ -112,23 +131,8 @@ class Site:
         return tidy(value / self.unit_size(quantity))
 
     def seen_by(self, model: str) -> Site:
-        """The parts that this model works on: either the EPANET network and its pumps, or the sources and links."""
-        piped = self.piped
-        if piped is None:
-            return self
-        if self.models[model].switches_pumps:
-            tanks = {name: self.tanks[name] for name in piped.layout.tanks}
-            demands = {name: self.demands[name].model_copy(update={"origin": None}) for name in piped.zones}
-            leader = self.models[model].leader
-            above = self.above or (self.seen_by(leader) if leader else None)
-            site = replace(self, sources={}, junctions={}, links={}, tanks=tanks, demands=demands, above=above)
-        else:
-            site = replace(self, piped=None, demands={name: self.demands[name] for name in self.network.drawn_at})
-        parts = {*site.tanks, *site.demands, *site.links, *site.junctions, *(piped.pumps if site.piped else ())}
-        tags = {name: it for name, it in self.tags.items() if name.rpartition(".")[0] in parts}
-        return replace(
-            site, tags=tags, setpoints={n: it for n, it in self.setpoints.items() if n.rpartition(".")[0] in parts}
-        )
+        """The parts that this model works on, as it understands them."""
+        return seen_by(self, model)
 
     def model_named(self, name: str | None) -> str:
         """The model that was asked for, or the only one."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from pydantic import Field
@@ -13,22 +12,18 @@ from pydantic import Field
 from controller.errors import Problem
 from controller.site.fields import (
     ZERO,
-    Area,
     Length,
     LengthSeries,
     Omission,
-    Table,
     Volume,
     VolumeSeries,
     extent,
     in_order,
 )
 from controller.site.series import Constant, Pattern, Series
+from controller.site.shape import GAUGE_ERROR, Shaped
 from controller.site.trace import Trace
 from controller.site.units import Units
-
-GAUGE_ERROR = 0.05
-"""How far beyond empty or overflowing a tank may read and still be believed, as a share of its capacity."""
 
 _LITRE = 0.001
 _LEVEL_KEYS = {
@@ -42,7 +37,7 @@ _LEVEL_KEYS = {
 }
 
 
-class Tank(Table):
+class Tank(Shaped):
     """Each volume may be given as a level instead. The properties give it whichever way it was written."""
 
     min_volume: VolumeSeries | None = None
@@ -67,10 +62,6 @@ class Tank(Table):
     """initial_volume, as a level."""
     final_level: LengthSeries | None = None
     """final_volume, as a level."""
-    area: Area | None = None
-    """The water's surface in a tank with upright walls, in the site's length unit squared."""
-    level_volume: list[tuple[Length, Volume]] | None = Field(None, min_length=2)
-    """Pairs of a level and the volume at that level, ascending."""
     start_volume: Volume | None = None
     """Level control starts this tank's pumps here. The default is 50% of the band."""
     stop_volume: Volume | None = None
@@ -79,20 +70,6 @@ class Tank(Table):
     """start_volume, as a level."""
     stop_level: Length | None = None
     """stop_volume, as a level."""
-
-    @property
-    def has_levels(self) -> bool:
-        return bool(self.area or self.level_volume)
-
-    def volume_at(self, level: float) -> float:
-        if self.level_volume is None:
-            return level * (self.area or math.nan)
-        return _along(level, self.level_volume)
-
-    def level_at(self, volume: float) -> float:
-        if self.level_volume is None:
-            return volume / (self.area or math.nan)
-        return _along(volume, [(held, level) for level, held in self.level_volume])
 
     def _series(self, volume: Series | None, level: Series | None) -> Series | None:
         if level is None:
@@ -187,17 +164,4 @@ class Tank(Table):
                 problems.append(Problem(level, f"{volume} is given too. Keep one of them."))
             elif not self.has_levels:
                 problems.append(Omission(level, "a level needs the tank's shape. Give area or level_volume."))
-        if self.area == 0:
-            problems.append(Problem("area", "it is zero. Give the area of the water's surface, or leave it out."))
-        if self.area is not None and self.level_volume:
-            problems.append(Problem("area", "level_volume, or the EPANET file, gives the shape too. Keep one of them."))
-        if any(low[0] >= high[0] or low[1] >= high[1] for low, high in pairwise(self.level_volume or [])):
-            problems.append(Problem("level_volume", "levels and volumes must both rise. Sort the pairs by level."))
-        return problems
-
-
-def _along(x: float, points: list[tuple[float, float]]) -> float:
-    """Interpolates, and carries the end slopes on: a level beyond the table must not read as its last row."""
-    index = int(np.clip(np.searchsorted([point[0] for point in points], x), 1, len(points) - 1))
-    (x0, y0), (x1, y1) = points[index - 1], points[index]
-    return y0 + (x - x0) * (y1 - y0) / (x1 - x0)
+        return problems + self._shape_problems()

@@ -9,10 +9,19 @@ from functools import cache
 from typing import Any, Literal
 
 Measure = Literal[
-    "volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money", "duration"
-]
+    "volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money", "duration",
+    "evaporation rate", "share",
+]  # fmt: skip
 
-_OURS = {"volume": "m**3", "flow": "m**3/s", "length": "m", "pressure": "m", "power": "kW", "energy": "kWh/m**3"}
+_OURS = {
+    "volume": "m**3",
+    "flow": "m**3/s",
+    "length": "m",
+    "pressure": "m",
+    "power": "kW",
+    "energy": "kWh/m**3",
+    "evaporation rate": "m/s",
+}
 _EXAMPLES = {
     "volume": "m3, ML, Mm3, MG or acre-feet",
     "flow": "m3/h, L/s, ML/d, gpm, mgd or cfs",
@@ -21,7 +30,9 @@ _EXAMPLES = {
     "power": "kW or MW",
     "energy": "kWh/m3 or kWh/MG",
     "price": "EUR/MWh or ct/kWh",
+    "share": "%",
     "cost": "EUR/m3 or USD/MG",
+    "evaporation rate": "mm/d, mm/month or in/yr",
 }
 # Left to itself pint reads MG as megagauss, and Mm3 as a cubic megametre.
 _TRADE = {
@@ -43,6 +54,15 @@ _TRADE = {
 # Nobody supplies water by the millilitre: these are slips for ML, Mm3, Mgal and MW.
 _MILLI = re.compile(r"\bm([lL]|m3|gal|Wh?)\b")
 _DEFAULTS = {("m3", "volume"): 1.0, ("m3/h", "flow"): 1 / 3600, ("m", "length"): 1.0, ("m", "pressure"): 1.0}
+_DEFAULTS["%", "share"] = 0.01
+_WHOLE_WORDS: dict[str, Measure] = {
+    **dict.fromkeys(("supply", "spill", "evaporation", "safe_yield"), "flow"),
+    **dict.fromkeys(("streamflow", "baseline_streamflow", "ideal_streamflow"), "share"),
+    **dict.fromkeys(("final_storage", "baseline_final_storage", "ideal_final_storage"), "volume"),
+    "supply_share": "share",
+    "drawdown": "length",
+    "revenue": "cost",
+}
 _HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "¢"}
 _SYMBOLS = {"€": "EUR", "£": "GBP"}
 
@@ -116,6 +136,8 @@ class Units:
             return 1 / self.size("volume")
         if measure == "duration":
             return 60.0
+        if measure == "evaporation rate":
+            return 0.001 / 86400
         if measure == "area":
             return self.size("length") ** 2
         return factor(getattr(self, measure), measure) if hasattr(self, measure) else 1.0
@@ -136,6 +158,8 @@ def tidy(number: float) -> float:
 def measure_of(quantity: str) -> Measure:
     """The measure of a `part.quantity`, by its name."""
     word = quantity.rpartition(".")[2]
+    if word in _WHOLE_WORDS:
+        return _WHOLE_WORDS[word]
     measures: dict[str, Measure] = {"volume": "volume", "flow": "flow", "level": "length", "power": "power"}
     if "." in quantity:  # a part's cost and energy are by volume; a figure's are totals
         measures |= {"cost": "cost", "energy": "energy"}

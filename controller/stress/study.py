@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from controller.forecast.outlook import Forecaster
 from controller.loop.planner import DirectSolver, Planner
 from controller.models import robust_pumping
 from controller.observe.ledger import Ledger
-from controller.plans import Plan, Schedule
+from controller.plans import FlowRule, Plan
 from controller.site.calendar import HOUR
 from controller.site.site import Site
 from controller.site.units import tidy
@@ -53,11 +53,10 @@ def stress_at(
     situation = Planner(simplified, model, Ledger(HOUR), now).situation(now, volumes, {}, {})
     plan = DirectSolver(site, model).solve(situation)
     assert piped is not None
-    assert not isinstance(plan.rule, Schedule)
     outlook = Forecaster(site, Ledger(HOUR), site.models[model].coverage).outlook(situation.outlook.grid)
     random, outcomes = np.random.default_rng(seed), []
     with closing(piped.open()) as hydraulics:
-        trial = Trial(site, piped, hydraulics, outlook, plan.rule)
+        trial = Trial(site, piped, hydraulics, outlook, cast(FlowRule, plan.rule))
         for day in range(days):
             progress("random days", day / days)
             outcomes.append(trial.run(random))

@@ -1,0 +1,33 @@
+"""The settings of the models that share out the water of reservoirs and rivers."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from controller.errors import Problem
+from controller.site.live import ModelSettings
+from controller.site.units import Units
+
+InflowMethod = Literal["conditional", "monthly_mean", "actual"]
+
+
+class AllocationSettings(ModelSettings):
+    allocates: ClassVar[bool] = True
+
+    expected_inflow: InflowMethod = "conditional"
+    """The mean given last month's flow, the season's plain mean, or for a study the "actual" flow in the file."""
+    inflow_quantile: float | None = Field(None, gt=0, le=0.5, strict=True)
+    """Plan on the flow that is missed with this chance, such as 0.2, and not on the mean."""
+
+    @property
+    def most_phase(self) -> int | None:
+        """The deepest phase of rationing, for a model that declares phases."""
+        return None
+
+    def problems(self, units: Units) -> list[Problem]:
+        problems = super().problems(units)
+        if self.inflow_quantile and self.expected_inflow == "actual":
+            problems.append(Problem("inflow_quantile", 'an "actual" inflow has no quantile. Remove one of them.'))
+        return problems
