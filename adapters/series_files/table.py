@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from adapters.series_files.numbers import is_number
 from adapters.series_files.sheet import Row, SeriesError, Sheet, as_text, quoted
-from adapters.series_files.spellings import is_clock, is_date, split_date
+from adapters.series_files.spellings import MONTHS, is_clock, is_date, split_date
 from controller.errors import suggest
 
 _SAMPLE_ROWS = 500
@@ -98,6 +98,10 @@ def _date_column(sheet: Sheet) -> int:
         raise SeriesError(sheet.title, "the sheet is empty. Set `sheet` to the one that holds the series.")
     if len(sample) == 1 and not any(map(is_number, sample[0].cells)):
         raise SeriesError(sheet.place(sample[0]), "there are no rows under the header. Add a row for each time.")
+    for row in sample:
+        if len({MONTHS.get(_plain(as_text(cell))) for cell in row.cells} - {None}) == 12:
+            message = "each month has a column of its own. Write a row for each month, under Year and Month."
+            raise SeriesError(sheet.place(row), message)
     row = sample[min(len(sample) - 1, 5)]
     if _SERIAL_TIME.fullmatch(as_text(row.cells[0])):
         raise SeriesError(
