@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
 
 from controller.errors import Problem
 from controller.site.live import ModelSettings
 from controller.site.units import Units
+
+if TYPE_CHECKING:
+    from controller.site.site import Site
 
 InflowMethod = Literal["conditional", "monthly_mean", "actual"]
 
@@ -22,12 +25,19 @@ class AllocationSettings(ModelSettings):
     """Plan on the flow that is missed with this chance, such as 0.2, and not on the mean."""
 
     @property
-    def most_phase(self) -> int | None:
-        """The deepest phase of rationing, for a model that declares phases."""
-        return None
+    def rations(self) -> tuple[float, ...]:
+        """The share of demand that is delivered in each phase of rationing, for a model that declares phases."""
+        return ()
 
     def problems(self, units: Units) -> list[Problem]:
         problems = super().problems(units)
         if self.inflow_quantile and self.expected_inflow == "actual":
             problems.append(Problem("inflow_quantile", 'an "actual" inflow has no quantile. Remove one of them.'))
         return problems
+
+
+def settings_of(view: Site) -> AllocationSettings:
+    """Those of the model whose view this is."""
+    settings = view.models[view.allocator or ""]
+    assert isinstance(settings, AllocationSettings)
+    return settings

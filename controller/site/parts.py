@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from controller.errors import Problem
-from controller.site.calendar import Cadence, Calendar, Duration
+from controller.site.calendar import DAY, Cadence, Calendar, Duration
 from controller.site.fields import (
     UNLIMITED,
     ZERO,
@@ -96,6 +97,14 @@ class Source(Table):
     """The highest mean flow over a horizon."""
     drawdown: Drawdown | None = None
     """Its wells and their aquifer, for the drought model to work out their drawdown."""
+
+    def firm_flow(self, horizon: Duration) -> float:
+        """The steady flow that its safe yield and its quota allow."""
+        flows = [math.inf if self.safe_yield is None else self.safe_yield]
+        if self.quota and self.quota.volume is not None:
+            longest = {"day": DAY, "month": 31 * DAY, "year": 366 * DAY, "horizon": horizon.usual}
+            flows.append(self.quota.volume / longest[self.quota.per])
+        return min(flows)
 
     def problems(self, units: Units) -> list[Problem]:
         problems = in_order(units, "flow", min_flow=self.min_flow, max_flow=self.max_flow)

@@ -121,6 +121,11 @@ class Site:
             return self.control.heartbeat_every.usual
         return min([5.0, *(model.period.usual for model in self.models.values())])
 
+    def lets_by(self, link: str) -> bool:
+        """Whether this is a river below a junction. Nothing there can hold it back, so its setpoint is a least flow."""
+        it = self.links[link]
+        return it.origin in self.junctions and (it.to is None or it.low_flow != ZERO)
+
     def unit_size(self, quantity: str, unit: str | None = None) -> float:
         """What one of a tag's units, or else of the site's, is in ours."""
         measure: Measure = measure_of(quantity)
