@@ -1,0 +1,1 @@
+"""Releases, supply limits and phases of rationing in the loop."""
