@@ -24,6 +24,7 @@ from adapters.solver_process import SolverProcess
 from adapters.web import serving
 from controller.errors import InputError
 from controller.loop.cycle import Loop
+from controller.loop.planner import require_ready
 from controller.loop.status import Status
 from controller.ports import Event
 
@@ -41,6 +42,7 @@ class Daemon:
     def __enter__(self) -> Self:
         deployment, site, influxdb = self._deployment, self._site, self._site.influxdb
         token = influxdb and deployment.secret("influxdb.token", influxdb.token_env, influxdb.token_file)
+        deployment.require_runnable(self._model, self._clock.now())
         with ExitStack() as stack:
             plant = stack.enter_context(connect(deployment))
             journal = stack.enter_context(SqliteJournal(deployment.state))
@@ -119,7 +121,11 @@ class Daemon:
         if (stamps := self._deployment.series_stamps()) != self._stamps:
             self._stamps = stamps
             try:
-                self.loop.use_series_of(self._deployment.with_series_reread())
+                site = self._deployment.with_series_reread()
+                if site.models[self._model].allocates:
+                    require_ready(site.seen_by(self._model), self._model, self._clock.now())
+                    self._solver.use_series_of(site)
+                self.loop.use_series_of(site)
                 self.loop.alarm("series", "")
             except InputError as error:
                 self.loop.alarm("series", f"the last good series stay in use. {'; '.join(map(str, error.problems))}")

@@ -6,7 +6,7 @@ import socket
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from adapters.clocks import FastClock
@@ -15,14 +15,18 @@ from adapters.deployment import Deployment
 from adapters.examples import copy_example
 from adapters.logs import silent
 from adapters.simulated_plant import commanding_model, simulated_plant
-from controller.errors import PlantError
+from controller.errors import InputError, PlantError, Problem
 from controller.loop.status import Status
+from controller.site.live import ModelSettings
 from controller.site.site import Site
 
 TICK_SECONDS, WATCHDOG_SECONDS = 0.05, 2.0
 """Of real time."""
 SPEED, PIPED_SPEED = 3600.0, 900.0
 """Simulated seconds in each real one. A pump schedule takes longer to solve."""
+MOST_SPEED = 20_000.0
+CYCLE_SECONDS = 2.0
+"""Of real time, for a model that plans over months."""
 EFFORT = 0.1
 """Of the search for a schedule, so that it keeps up with that clock."""
 
@@ -36,6 +40,7 @@ class Scene:
     cost: float
     prices: dict[str, float]
     address: str
+    demands: dict[str, float]
 
 
 def run_demo(
@@ -49,8 +54,9 @@ def run_demo(
 ) -> None:
     with tempfile.TemporaryDirectory(prefix="standpipe-demo-") as folder:
         path = copy_example(name, folder)
-        switching = [key for key, it in Deployment.load(path).site.models.items() if it.switches_pumps]
-        speed = speed or (PIPED_SPEED if switching else SPEED)
+        models = Deployment.load(path).site.models
+        switching = [key for key, it in models.items() if it.switches_pumps]
+        speed = _speed(models.values(), speed)
         endpoint = f"opc.tcp://127.0.0.1:{_free_port()}"
         own = [
             "control.listen=127.0.0.1:0",
@@ -70,18 +76,32 @@ def run_demo(
         def on_cycle(status: Status) -> None:
             values = plc.values
             prices = {tariff: values[f"{tariff}.price"] for tariff in site.tariffs}
-            show(Scene(site, status, plc.works.totals["cost"], prices, daemon.address))
+            demands = {demand: values[f"{demand}.flow"] for demand in site.demands}
+            show(Scene(site, status, plc.works.totals["cost"], prices, daemon.address, demands))
             if server.failure:
                 stop.set()
 
         with server, Daemon(deployment, model, clock, silent()) as daemon:
             daemon.loop.tick()  # connects, which takes a while on this clock
-            if site.piped:
-                daemon.loop.replan()  # and the first schedule would take hours
+            if site.piped or site.allocator:
+                daemon.loop.replan()  # and the first plan would take far longer
             clock.let_go()
             daemon.run(stop, cycles, on_cycle)
         if server.failure:
             raise PlantError(f"The simulated plant failed: {server.failure!r}")
+
+
+def _speed(models: Collection[ModelSettings], asked: float | None) -> float:
+    if any(it.switches_pumps for it in models):
+        usual, most = PIPED_SPEED, MOST_SPEED
+    elif all(it.allocates for it in models):
+        usual = min(it.period.usual for it in models) / CYCLE_SECONDS
+        most = 10 * usual
+    else:
+        usual, most = SPEED, MOST_SPEED
+    if asked and asked > most:
+        raise InputError("the command", [Problem("--speed", f"this example cannot keep up. Give {most:.0f} or less.")])
+    return asked or usual
 
 
 def _free_port() -> int:

@@ -13,7 +13,9 @@ from filelock import FileLock, Timeout
 
 from adapters.site_file import Document, beside, load_document, site_from
 from controller.errors import InputError, Problem
-from controller.site.crosscheck import live_problems
+from controller.loop.planner import require_ready
+from controller.site.allocating import settings_of
+from controller.site.crosscheck import live_problems, place_of
 from controller.site.live import OpcUa
 from controller.site.series import Record
 from controller.site.site import Site
@@ -56,6 +58,19 @@ class Deployment:
             raise InputError(self.path.name, problems)
         assert self.site.opcua is not None
         return self.site.opcua
+
+    def require_runnable(self, model: str, now: float) -> None:
+        """Raises `InputError` unless a daemon may run this model now."""
+        self.require_plant()
+        site, view = self.site, self.site.seen_by(model)
+        if view.allocator and settings_of(view).expected_inflow == "actual":
+            remedy = 'Use "conditional" or "monthly_mean".'
+            raise self.refuse(f"models.{model}.expected_inflow", f'"actual" looks ahead, as only a study can. {remedy}')
+        others = site.setpoints.keys() - view.setpoints.keys()
+        if others and site.control.mode != "shadow" and any(it.allocates for it in site.models.values()):
+            cause = f"{model} does not write it, and its heartbeat would keep an old value in force"
+            raise self.refuse(place_of("setpoints", min(others)), f"{cause}. Give each model a site file of its own.")
+        require_ready(view, model, now)
 
     def refuse(self, place: str, message: str) -> InputError:
         return InputError(self.path.name, [Problem(place, message)])

@@ -101,7 +101,8 @@ def lines_of(event: Event, site: str) -> Iterator[str]:
         yield from (line("setpoint", {"quantity": name}, value=value) for name, value in data["values"].items())
     elif event.kind == "plan":
         model, summary = {"model": data["model"]}, {key: data[key] for key in ("number", "status", "solve_seconds")}
-        yield line("plan", model, **summary, **data["figures"], breaches=len(data["breaches"]))
+        figures = {name: value for name, value in data["figures"].items() if not isinstance(value, list)}
+        yield line("plan", model, **summary, **figures, breaches=len(data["breaches"]))
         times = [datetime.fromisoformat(time).timestamp() for time in data["times"]]
         for name, values in data["series"].items():
             for time, value in zip(times, values, strict=True):

@@ -60,9 +60,8 @@ def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:
         elif written and not plant.writable(node):
             problems.append(Problem(place, f"{node} is not writable. Give this user write access in the server."))
         elif place.endswith(".node") and kind.name == "Boolean" and node not in switches:
-            problems.append(
-                Problem(place, f"{node} is a Boolean, which cannot hold a flow or a speed. Name a numeric node.")
-            )
+            cause = f"{node} is a Boolean, which cannot hold a flow, a speed or a ration"
+            problems.append(Problem(place, f"{cause}. Name a numeric node."))
     return state, problems
 
 

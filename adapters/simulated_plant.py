@@ -15,9 +15,8 @@ from controller.site.site import Site
 
 
 def commanding_model(site: Site, name: str | None) -> str:
-    """The model that was asked for, or else the first whose kind of setpoint the site has."""
-    switched = any(not quantity.endswith(".flow") for quantity in site.setpoints)
-    fitting = min(site.models, key=lambda it: site.models[it].switches_pumps != switched, default=None)
+    """The model that was asked for, or else the first that writes the most of the site's setpoints."""
+    fitting = max(site.models, key=lambda it: len(site.seen_by(it).setpoints), default=None)
     return site.model_named(name or fitting)
 
 
@@ -32,10 +31,12 @@ def simulated_plant(
 ) -> tuple[PlantServer, AnyPlc]:
     """The server runs within its `with` block. It is secured as the site's `[opcua]` says."""
     site, opcua, now = deployment.site, deployment.require_plant(), clock.now()
-    if site.piped or model:
+    if site.piped or site.reservoirs or model or any(it.allocates for it in site.models.values()):
         site = site.seen_by(commanding_model(site, model))
-    step = min((it.step for it in site.models.values()), key=lambda it: it.usual, default=Duration(HOUR))
-    first_step = Cadence(site.calendar.midnight(now), step, site.calendar).covering(now, now)[0]
+    step, origin = Duration(HOUR), site.calendar.midnight(now)
+    if fastest := min(site.models.values(), key=lambda it: it.step.usual, default=None):
+        step, origin = fastest.step, fastest.origin(now, site.calendar, live=True)
+    first_step = Cadence(origin, step, site.calendar).covering(now, now)[0]
     plc = plc_for(site, Truth(site, Cadence(first_step, step, site.calendar), seed), now)
 
     def scan(written: dict[str, float]) -> Mapping[str, float]:

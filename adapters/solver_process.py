@@ -40,6 +40,11 @@ class SolverProcess:
     def pid(self) -> int | None:
         return self._child.pid
 
+    def use_series_of(self, site: Site) -> None:
+        """For a model that reads the whole record, and not only its outlook."""
+        self._work = (self._work[0], site, self._work[2])
+        self._restart()
+
     def wait_until_ready(self) -> None:
         if not self._child.is_alive():
             self._restart()

@@ -20,7 +20,7 @@ def demo(
     cycles: Cycles = None,
     speed: Annotated[
         float | None,
-        typer.Option(min=1, max=20_000, help="Simulated seconds in each real one: 3600, or 900 with EPANET."),
+        typer.Option(min=1, help="Simulated seconds in each real one. The default suits the example."),
     ] = None,
     model: Model = None,
     settings: Settings = None,

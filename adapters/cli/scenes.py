@@ -8,6 +8,7 @@ from typing import Any
 
 from adapters.cli.tables import console, money, number
 from adapters.demo import Scene
+from controller.site.site import Site
 from controller.site.units import tidy
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -27,9 +28,7 @@ def stage(*, quiet: bool) -> Iterator[tuple[Callable[[Scene], None], list[Scene]
         widths = [max(len(head), 7) for head in cells]
         if len(scenes) == 1:
             out.print(f"{site.name}. Metrics are at {scene.address}/metrics")
-            pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
-            units = f"Tanks in {site.units.volume}, {pumps}, price and cost in {site.currency}."
-            out.print(f"{units}\n")
+            out.print(f"{_legend(site)}\n")
         if len(scenes) % 24 == 1:
             out.print("  ".join(map(str.rjust, cells, widths)), style="bold", soft_wrap=True)
         out.print("  ".join(map(str.rjust, cells.values(), widths)), soft_wrap=True)
@@ -60,14 +59,37 @@ def summary(scenes: Sequence[Scene]) -> dict[str, Any]:
     }
 
 
+def _legend(site: Site) -> str:
+    if site.allocator:
+        return (
+            f"Reservoirs in {site.units.volume}. The ration is the least share of its demand that a district gets."
+        )
+    pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
+    return f"Tanks in {site.units.volume}, {pumps}, price and cost in {site.currency}."
+
+
+def _rationing(scene: Scene) -> dict[str, str]:
+    status, site = scene.status, scene.site
+    shares = [share for quantity, share in status.setpoints.items() if quantity.endswith(".supply_share")]
+    for name in site.demands:
+        if (supply := status.setpoints.get(f"{name}.supply")) is not None and scene.demands[name] > 0:
+            shares.append(supply / site.shown(f"{name}.flow", scene.demands[name]))
+    cells = {"phase": f"{status.figures['phase']:.0f}"} if "phase" in status.figures else {}
+    ration = min([*shares, status.figures.get("supply_share", 1.0)])
+    return cells | {"ration": f"{ration:.0%}" if status.setpoints else "PLC"}
+
+
 def _cells(scene: Scene) -> dict[str, str]:
     site, status = scene.site, scene.status
-    cells = {"time": site.calendar.local(status.time).strftime("%H:%M")}
+    local = site.calendar.local(status.time)
+    cells = {"      date": f"{local:%Y-%m-%d}"} if site.allocator else {"time": f"{local:%H:%M}"}
     cells |= {"price" if len(scene.prices) == 1 else name: f"{price:.3f}" for name, price in scene.prices.items()}
-    for name, tank in site.tanks.items():
+    for name, tank in site.stores.items():
         volume = status.readings.get(f"{name}.volume")
         share = min((volume or 0) * site.units.size("volume") / tank.overflow, 0.999)
         cells[name] = "?" if volume is None else f"{number(volume)} {_BARS[int(share * len(_BARS))]}"
+    if site.allocator:
+        return cells | _rationing(scene)
     for quantity in site.setpoints:
         flow = status.setpoints.get(quantity)
         cells[quantity.rpartition(".")[0]] = "PLC" if flow is None else number(flow)

@@ -10,6 +10,7 @@ from controller.loop.guard import Allowed, Gate
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
+from controller.site.calendar import HOUR
 from controller.site.site import Site
 
 
@@ -25,7 +26,7 @@ class Actuator:
         self._lost: set[str] = set()
         self.ramping = False
         self.beats = 0
-        self._last_beat = self._last_echo = -math.inf
+        self._last_beat = self._last_echo = self._tried = -math.inf
         self._count = 0.0
         self._last_read: float | None = None
         self._enabled: set[str] = set()
@@ -35,9 +36,11 @@ class Actuator:
         if now - self._last_beat > self._site.control.watchdog.usual:
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
             self.in_force, self._last_echo = {}, now
+        if self._site.allocator and abs(now - self._tried) >= HOUR:  # its next plan may be a month away
+            self.try_again(now)
 
-    def try_again(self) -> None:
-        self.failed, self._lost = {}, set()
+    def try_again(self, now: float) -> None:
+        self.failed, self._lost, self._tried = {}, set(), now
 
     def lose(self, causes: Mapping[str, str]) -> None:
         """An asset that slips away twice would go on changing hands, and so stays with the PLC until `try_again`."""
@@ -55,7 +58,7 @@ class Actuator:
         following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
         self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
         allowed = self._allow({it: wanted[it] for it in ours if it in wanted and it not in self.failed}, state, values)
-        in_control = bool(allowed) if ours else all(state.volume(tank) is not None for tank in self._site.tanks)
+        in_control = bool(allowed) if ours else all(state.volume(tank) is not None for tank in self._site.stores)
         if in_control and self._release([quantity for quantity in ours if quantity not in allowed], state):
             failed = self._write_setpoints(allowed, state)
             self.failed |= failed
@@ -125,7 +128,7 @@ class Actuator:
         self._enabled |= {quantity for quantity, on in wanted.items() if on}
         if not due:
             return {}
-        shown = {f"{quantity.rpartition('.')[0]}.enable": value for quantity, (_, value) in due.items()}
+        shown = {f"{self._site.asset_of(quantity)}.enable": value for quantity, (_, value) in due.items()}
         failed = {}
         # Handing back waits for no journal.
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):

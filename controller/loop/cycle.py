@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 from controller.errors import JournalError, PlantError, SolveError
 from controller.loop.actuator import Actuator
+from controller.loop.allocated.drive import AllocationDrive
 from controller.loop.desk import Desk
 from controller.loop.drive import Drive, FlowDrive
+from controller.loop.findings import Findings
 from controller.loop.planner import Planner
 from controller.loop.record import Record
 from controller.loop.status import Status
@@ -22,17 +26,22 @@ from controller.observe.ledger import KEPT, Ledger
 from controller.observe.state import State
 from controller.plans import Plan, Situation
 from controller.ports import Clock, Event, Journal, Plant, Solver
-from controller.report import describe, plan_report
-from controller.site.calendar import MINUTE, Cadence
+from controller.site.calendar import DAY, HOUR, MINUTE, Cadence
 from controller.site.site import Site
 
 _STEPPED_BACK = "the clock has stepped back"
 
 
+def _drive_for(site: Site, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> Drive:
+    if site.allocator:
+        return AllocationDrive(site, site.allocator, facts)
+    return SwitchDrive(site, site.piped, record, facts) if site.piped else FlowDrive(site, ledger, facts)
+
+
 class Loop:
     """One thread may tick while another cycles: the lock is not held during a solve.
 
-    A replay gives the `origin` of its steps. Live, they are counted from local midnight.
+    A replay gives the `origin` of its steps. Live, they are counted from local midnight, or the first of the month.
     """
 
     def __init__(
@@ -51,18 +60,20 @@ class Loop:
         self._site, self._model, self._solver, self._live = site, model, solver, origin is None
         self._settings = settings = site.models[model]
         facts, now = journal.facts(), clock.now()
-        midnight = site.calendar.midnight(now) if origin is None else origin
-        self.timeline = Timeline(clock, Cadence(midnight, settings.period, site.calendar), settings.horizon.usual)
-        self._ledger = Ledger(min(5 * MINUTE, settings.step.usual))
+        origin = settings.origin(now, site.calendar, live=True) if origin is None else origin
+        # No one would wait months for a clock to catch up.
+        patience = max(DAY, site.control.watchdog.usual) if site.allocator else settings.horizon.usual
+        self.timeline = Timeline(clock, Cadence(origin, settings.period, site.calendar), patience)
+        grain = min(HOUR if site.allocator else 5 * MINUTE, settings.step.usual)
+        self._ledger = Ledger(grain, kept=max(KEPT, settings.horizon.usual + 2 * settings.step.usual))
         self._journal = journal
         self._recall(now)
-        first_step = Cadence(midnight, settings.step, site.calendar).covering(now, now)[0]
+        first_step = Cadence(origin, settings.step, site.calendar).covering(now, now)[0]
         self._planner = Planner(site, model, self._ledger, first_step, live=self._live)
         self._record = Record(journal, listener)
         self._record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
-        self._drive: Drive = (
-            SwitchDrive(site, site.piped, self._record, facts) if site.piped else FlowDrive(site, self._ledger, facts)
-        )
+        self._findings = Findings(site, model, self._record, facts, live=self._live)
+        self._drive = _drive_for(site, self._ledger, self._record, facts)
         self._watch = Watch(site, plant, self._ledger, self._record, facts)
         self._actuator = Actuator(site, plant, clock, self._drive.guard, self._record)
         self._steering = Steering(self._drive.pilot)
@@ -90,7 +101,7 @@ class Loop:
             if self._stopped or not self.timeline.is_due:
                 return False
             self.timeline.begin_slot()
-            self._actuator.try_again()
+            self._actuator.try_again(self.timeline.now)
         failure = self._solve()
         with self._lock:
             self.timeline.finish_slot()
@@ -149,21 +160,17 @@ class Loop:
             raise SolveError("no tank's level is trusted")
         held, latest = self._drive.held(state, actuator.failed), self._desk.latest
         situation = self._planner.situation(state.time, self._watch.last_volumes, held, {})
+        situation = replace(situation, memory=self._findings.memory)
         return self._drive.with_past(situation, state, actuator.in_force, latest.plan if latest else None)
 
     def _adopt(self, plan: Plan, situation: Situation) -> None:
-        site, record, now = self._site, self._record, self.timeline.now
         number = self._desk.offer(plan, situation).number
         if self._desk.mode == "auto":
             self._actuator.failed |= self._drive.cannot_follow(plan, situation)
-        if self._live:
-            record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
-        certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
-        record.alarm_each(now, "breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
-        record.alarm(now, "forecast", "; ".join(plan.notes))
+        self._findings.enter(self.timeline.now, number, plan)
 
     def _recall(self, now: float) -> None:
-        for entry in self._journal.entries(now - KEPT):
+        for entry in self._journal.entries(now - self._ledger.kept):
             self._ledger.add(entry if entry.end <= now else entry._replace(end=now))
 
     def _advance(self) -> None:
@@ -246,7 +253,7 @@ class Loop:
             source=self._command.source if in_force else "plc",
             plan=followed.number if followed and in_force else None,
             latest_plan=latest.number if latest else None,
-            figures=latest.plan.figures if latest else {},
+            figures={it: site.shown(it, value) for it, value in (latest.plan.figures if latest else {}).items()},
             solve_seconds=latest.plan.solve_seconds if latest else 0.0,
             readings={it: site.shown(it, value) for it, value in (state.values if state else {}).items()},
             setpoints={it: site.shown(it, value) for it, value in in_force.items()},

@@ -24,8 +24,8 @@ class Watch:
         self._inherited: Mapping[str, float] = facts.get("in_force", {})
         self._values: Mapping[str, float] = {}
         self._journalled = 0.0
-        self.last_volumes = {name: tank.initial for name, tank in site.tanks.items()}
-        """Each tank's last trusted volume."""
+        self.last_volumes = {name: tank.initial for name, tank in site.stores.items()}
+        """Each store's last trusted volume."""
 
     def look(
         self,
@@ -47,7 +47,7 @@ class Watch:
             self._record.extend([self._ledger.add(entry) for entry in entries])
         self._last, self._values, self._inherited = state, values, {}
         self._record.remember(read_at=now)
-        volumes = {name: volume for name in site.tanks if (volume := state.volume(name)) is not None}
+        volumes = {name: volume for name in site.stores if (volume := state.volume(name)) is not None}
         self.last_volumes = self.last_volumes | volumes
         self._record.alarm_each(now, "reading", state.faults)
         if journal or not 0 <= now - self._journalled < MINUTE:

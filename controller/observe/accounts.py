@@ -27,7 +27,11 @@ def entries_between(
         return sum(found.get(f"{link}.flow", math.nan) for link in links)
 
     def draw(node: str) -> float:
-        return sum(sign * found.get(name, values[name]) for name, sign in site.draws[node].items())
+        return sum(sign * taken(name) for name, sign in site.draws[node].items())
+
+    def taken(quantity: str) -> float:
+        """Under rationing a district takes its supply, which is less than its demand."""
+        return found.get(f"{quantity.rpartition('.')[0]}.supply", found.get(quantity, values[quantity]))
 
     for node, link in network.balancing.items():
         if f"{link}.flow" not in found:

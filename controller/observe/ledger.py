@@ -25,8 +25,8 @@ class Entry(NamedTuple):
 class Ledger:
     """Intervals within one `grain` are merged, so that its size does not depend on how often the plant is read."""
 
-    def __init__(self, grain: float, entries: Iterable[Entry] = ()) -> None:
-        self._grain = grain
+    def __init__(self, grain: float, entries: Iterable[Entry] = (), kept: float = KEPT) -> None:
+        self._grain, self.kept = grain, kept
         self._columns: dict[str, _Column] = {}
         for entry in entries:
             self.add(entry)
@@ -36,7 +36,7 @@ class Ledger:
         quantity, start, end, mean = entry
         if end <= start or not math.isfinite(mean):
             return None
-        column = self._columns.get(quantity) or self._columns.setdefault(quantity, _Column(start))
+        column = self._columns.get(quantity) or self._columns.setdefault(quantity, _Column(start, self.kept))
         covered = column.edges[column.count]
         if end <= covered:
             return None
@@ -63,12 +63,13 @@ class Ledger:
 
 
 class _Column:
-    def __init__(self, start: float) -> None:
+    def __init__(self, start: float, kept: float) -> None:
+        self._kept = kept
         self.edges, self.values, self.count = np.full(65, start, dtype=float), np.zeros(64), 0
 
     def append(self, end: float, mean: float) -> None:
         if self.count == len(self.values):
-            old = min(int(self.edges.searchsorted(end - KEPT)), self.count)
+            old = min(int(self.edges.searchsorted(end - self._kept)), self.count)
             room = np.zeros(self.count - old + 64)
             self.edges, self.values = np.append(self.edges[old:], room), np.append(self.values[old:], room)
             self.count -= old

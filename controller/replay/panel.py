@@ -29,10 +29,9 @@ class Panel:
         self._site = site
         self.nodes = {tag.node: Node(quantity, kind(quantity), False) for quantity, tag in site.tags.items()}
         for quantity, point in site.setpoints.items():
-            part = quantity.rpartition(".")[0]
             self.nodes[point.node] = Node(f"{quantity}_setpoint", kind(quantity), True)
             for word, node in (("remote", point.remote), ("enable", point.enable)):
-                self.nodes |= {node: Node(f"{part}.{word}", "Boolean", True)} if node else {}
+                self.nodes |= {node: Node(f"{site.asset_of(quantity)}.{word}", "Boolean", True)} if node else {}
         if site.control.heartbeat:
             self.nodes[site.control.heartbeat] = Node("heartbeat", "UInt16", True)
         self.image = {node: float(spec.label.endswith(".remote")) for node, spec in self.nodes.items()}
@@ -71,7 +70,7 @@ class Panel:
         site = self._site
         for quantity, tag in site.tags.items():
             part, _, word = quantity.rpartition(".")
-            value = volumes[part] if part in site.tanks else others[quantity]
-            value = site.tanks[part].level_at(value) if word == "level" else value
+            value = volumes[part] if word in ("volume", "level") else others[quantity]
+            value = site.stores[part].level_at(value) if word == "level" else value
             if not self.nodes[tag.node].writable:
                 self.image[tag.node] = value / site.unit_size(quantity, tag.unit)

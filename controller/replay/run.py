@@ -12,12 +12,15 @@ import numpy as np
 from controller.errors import InputError, Problem
 from controller.loop.cycle import Loop
 from controller.loop.level_control import INTERVAL
-from controller.loop.planner import DirectSolver
+from controller.loop.planner import DirectSolver, require_ready
 from controller.observe.ledger import Entry
 from controller.ports import Event, Order, Solver
+from controller.replay.basin import Basin
+from controller.replay.logbook import Logbook
 from controller.replay.piped_works import PipedWorks
 from controller.replay.plant import plc_for
-from controller.replay.scores import Logbook, flow_figures, piped_figures
+from controller.replay.rationing import rationing_figures
+from controller.replay.scores import flow_figures, piped_figures
 from controller.replay.truth import Truth
 from controller.report import timed_series
 from controller.site.calendar import HOUR, Cadence, Duration, Grid
@@ -59,12 +62,13 @@ def run_replay(
     model = site.model_named(model)
     solver, site = solver or DirectSolver(site, model), site.seen_by(model)
     require_data(site, model, start, end)
-    steps = Cadence(start, site.models[model].step, site.calendar)
+    require_ready(site, model, start)
+    steps = Cadence(site.models[model].origin(start, site.calendar), site.models[model].step, site.calendar)
     grid = Grid(steps.covering(start, end).clip(start, end), steps)
     journal, wired = _AlarmCount(), _wired(site, model)
     plc = plc_for(wired, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
     works, logbook = plc.works, Logbook(site, plc.works, grid)
-    loop = Loop(wired, model, plc, plc, journal, solver, origin=start)
+    loop = Loop(wired, model, plc, plc, journal, solver, origin=steps.origin)
     for step_end in grid.edges[1:].tolist():
         while works.time < step_end:
             if not loop.cycle():
@@ -79,6 +83,8 @@ def run_replay(
     if isinstance(works, PipedWorks):
         progress("the PLC's own control", 1.0)
         figures = piped_figures(site, works, logbook, grid)
+    elif isinstance(works, Basin):
+        figures = rationing_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     else:
         figures = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     status, filled = loop.status, _gaps(site, start, end)
@@ -129,7 +135,7 @@ def _gaps(site: Site, start: float, end: float) -> dict[str, float]:
 def _wired(site: Site, model: str) -> Site:
     """The site with a meter on everything, a setpoint on every pump, and a watchdog that outlasts a step."""
     measured = [
-        *(f"{name}.volume" for name in site.tanks),
+        *(f"{name}.volume" for name in site.stores),
         *(f"{name}.flow" for name in site.links),
         *(quantity for own in site.draws.values() for quantity in own),
     ]
@@ -137,10 +143,21 @@ def _wired(site: Site, model: str) -> Site:
     if site.piped:
         commanded = [f"{name}.speed" for name in site.piped.station_of]
         measured += [*commanded, *(f"{name}.power" for name in site.piped.station_of)]
+    elif site.allocator:
+        commanded = _allocated(site, model)
+        measured += [f"{name}.supply" for name in site.demands]
     setpoints = {it: Setpoint(node=f"s=set {it}", enable=f"s=enable {it}") for it in commanded}
     watchdog = Duration(2 * site.models[model].step.usual)
     control = Control.model_construct(mode="auto", heartbeat="s=heartbeat", watchdog=watchdog)
     return replace(site, tags={it: Tag(node=f"s=read {it}") for it in measured}, setpoints=setpoints, control=control)
+
+
+def _allocated(site: Site, model: str) -> list[str]:
+    """The releases and the rations. The mains between them carry what those leave them."""
+    if not site.models[model].sets_flows:
+        return [f"{model}.phase", f"{model}.supply_share"]
+    releases = (name for name, link in site.links.items() if link.origin not in site.junctions or site.lets_by(name))
+    return [*(f"{name}.flow" for name in releases), *(f"{name}.supply_share" for name in site.demands)]
 
 
 class _AlarmCount:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from zlib import crc32
 
 import numpy as np
 
 from controller.forecast.profile import DAYS_LEARNT, Profile
+from controller.forecast.seasons import month_edges, usual_ahead
 from controller.site.calendar import DAY, Cadence, Duration
 from controller.site.piped import SCALE
 from controller.site.series import Constant, Record
@@ -52,13 +53,21 @@ class Truth:
             self._piece = float(self._edges[index]), float(self._edges[index + 1]), values
         return self._piece[2]
 
+    def mean(self, start: float, end: float) -> Mapping[str, float]:
+        """Each series over this range, as one step of a model."""
+        values = self.at(start) if end - start < _CHUNK else {}
+        if values and end <= self._piece[1]:
+            return values
+        changing = self._by_step(self._changing, np.array([start, end]))
+        return self._constants | {quantity: float(value) for quantity, (value,) in changing.items()}
+
     def by_step(self, edges: Floats) -> dict[str, Floats]:
         """As a model would see each series, if it knew them all."""
-        calendar = self._site.calendar
-        return {
-            quantity: varying.by_step(self._trace(quantity, edges[0], edges[-1]), edges, calendar)
-            for quantity, varying in self._site.varying.items()
-        }
+        return self._by_step(self._site.varying, edges)
+
+    def _by_step(self, quantities: Iterable[str], edges: Floats) -> dict[str, Floats]:
+        varying, calendar = self._site.varying, self._site.calendar
+        return {it: varying[it].by_step(self._trace(it, edges[0], edges[-1]), edges, calendar) for it in quantities}
 
     def _load(self, start: float) -> None:
         end, traces = start + min(_CHUNK, 2000 * self._steps.duration.usual), []
@@ -89,9 +98,17 @@ class Truth:
         return (demand.uncertainty or 0.0) if demand and generated else 0.0
 
     def _filled(self, rows: Trace, start: float, end: float) -> Trace:
-        """Each day's gaps take the usual profile of the days before it; at the file's start, of the days after."""
+        """Each day's gaps take the usual profile of the days before it; at the file's start, of the days after.
+
+        Where water is shared out over months, a gap takes the same month's mean in the nearest years.
+        """
         calendar = self._site.calendar
         known = rows.between(start, end)
+        if known.covers(start, end):
+            return Trace(known.edges.clip(start, end), known.values)
+        if self._site.allocator:
+            months = month_edges(calendar, start, end)
+            return Trace(months, usual_ahead(rows, months, calendar)[0]).overlaid(known)
         edges, values = [np.array([start])], []
         for opens, closes in pairwise(
             Cadence(calendar.midnight(start), Duration(days=1), calendar).covering(start, end)

@@ -126,6 +126,11 @@ class Site:
         it = self.links[link]
         return it.origin in self.junctions and (it.to is None or it.low_flow != ZERO)
 
+    def asset_of(self, setpoint: str) -> str:
+        """What its remote and enable switches are named after: its part, unless that has another setpoint."""
+        part = setpoint.rpartition(".")[0]
+        return part if sum(it.rpartition(".")[0] == part for it in self.setpoints) == 1 else setpoint
+
     def unit_size(self, quantity: str, unit: str | None = None) -> float:
         """What one of a tag's units, or else of the site's, is in ours."""
         measure: Measure = measure_of(quantity)

@@ -1,0 +1,38 @@
+"""What each plan leaves in the record: itself, its alarms, and its memory for the next."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from controller.loop.record import Record
+from controller.plans import Memory, Plan
+from controller.ports import Event
+from controller.report import describe, plan_report
+from controller.site.site import Site
+
+
+class Findings:
+    """A replay has no use for the plans themselves, which take long to put into words."""
+
+    def __init__(self, site: Site, model: str, record: Record, facts: Mapping[str, Any], *, live: bool) -> None:
+        self._site, self._fact, self._record, self._live = site, f"memory of {model}", record, live
+        self.memory: Memory = facts.get(self._fact, {})
+        self._raised: Mapping[str, str] = {}
+
+    def enter(self, now: float, number: int, plan: Plan) -> None:
+        site, record = self._site, self._record
+        if self._live:
+            record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
+        certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
+        record.alarm_each(now, "breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
+        record.alarm(now, "forecast", "; ".join(plan.notes))
+        new_phase = plan.memory.get("phase") != self.memory.get("phase")
+        for name in self._raised:
+            if new_phase or name not in plan.alarms:  # a new phase is news, even while the alarm stands
+                record.alarm(now, name, "")
+        for name, message in plan.alarms.items():
+            record.alarm(now, name, message)
+        if plan.memory != self.memory:
+            record.remember(**{self._fact: plan.memory})
+        self.memory, self._raised = plan.memory, plan.alarms

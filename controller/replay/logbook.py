@@ -1,0 +1,99 @@
+"""The meters of a simulated plant, and the quotas that any run of it must keep."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from controller.loop.level_control import INTERVAL
+from controller.observe.ledger import Ledger
+from controller.observe.usage import Allowance, allowances, bills
+from controller.replay.basin import Basin
+from controller.replay.piped_works import PipedWorks
+from controller.replay.works import Works
+from controller.site.calendar import HOUR, Grid
+from controller.site.site import Site
+from controller.site.trace import Floats
+
+AT_LIMIT = 1e-6
+"""Of a tank's capacity: within this it is at a limit, and not beyond it."""
+
+
+class Logbook:
+    """The works' meters, read at the end of each step."""
+
+    def __init__(self, site: Site, works: Works | PipedWorks | Basin, grid: Grid) -> None:
+        self._site, self._works, self._grid = site, works, grid
+        switched = site.piped.station_of if site.piped else ()
+        self._rates = [
+            *(f"{name}.{word}" for name in switched for word in ("on", "flow", "power")),
+            *(f"{name}.flow" for name in (*site.links, *site.demands)),
+            *(f"{name}.power" for name in site.tariffs),
+        ]
+        if site.allocator:
+            self._rates += [f"{name}.supply" for name in site.demands]
+            self._rates += [f"{name}.{word}" for name in site.reservoirs for word in ("inflow", "spill", "evaporation")]
+        self._readings: dict[str, list[float]] = defaultdict(list)
+
+    def read(self) -> None:
+        for quantity in self._rates:
+            self._readings[quantity].append(self._works.totals[quantity])
+        for name, volume in self._works.volumes.items():
+            self._readings[f"{name}.volume"].append(volume)
+
+    def series(self) -> dict[str, Floats]:
+        return {
+            quantity: np.diff(values, prepend=0.0) / self._grid.seconds if quantity in self._rates else np.array(values)
+            for quantity, values in self._readings.items()
+        }
+
+    def cost(self) -> float:
+        """Water, energy and the whole demand charge of each billing period that the run touches."""
+        series, edges = self.series(), self._grid.edges
+        charges = (
+            bill.price * series[f"{bill.tariff}.power"][(edges[1:] > bill.start) & (edges[:-1] < bill.end)].max()
+            for bill in bills(self._site, self._grid, Ledger(INTERVAL))
+        )
+        return float(self._works.totals["cost"] + sum(charges))
+
+    def tank_hours(self, limits: Mapping[str, Floats]) -> dict[str, float]:
+        """A step counts where the tank is so at its end."""
+        series, hours = self.series(), dict.fromkeys(("hours_outside_band", "hours_empty", "hours_full"), 0.0)
+        for name, tank in self._site.tanks.items():
+            volume, slack = series[f"{name}.volume"], AT_LIMIT * tank.overflow
+            outside = (volume < limits[f"{name}.min_volume"] - slack) | (volume > limits[f"{name}.max_volume"] + slack)
+            for key, steps in zip(hours, (outside, volume <= slack, volume >= tank.overflow - slack), strict=True):
+                hours[key] += float(self._grid.seconds @ steps) / HOUR
+        return hours
+
+    def hours_below(self, limits: Mapping[str, Floats]) -> float:
+        """For how long the reservoirs were below their dead storage, counted in the same way."""
+        series = self.series()
+        below = (
+            series[f"{name}.volume"] < limits[f"{name}.min_volume"] - AT_LIMIT * reservoir.capacity
+            for name, reservoir in self._site.reservoirs.items()
+        )
+        return sum(float(self._grid.seconds @ steps) for steps in below) / HOUR
+
+
+def kept_allowances(site: Site, model: str, grid: Grid) -> tuple[Allowance, ...]:
+    """The quotas as the loop keeps them: over each period, and over each window as long as the model's horizon."""
+    return tuple(_allowances(site, model, grid))
+
+
+def _allowances(site: Site, model: str, grid: Grid) -> Iterator[Allowance]:
+    nothing = Ledger(INTERVAL)
+    rolling = {name for name, source in site.sources.items() if source.quota and source.quota.per == "horizon"}
+    for allowance in allowances(site, grid, nothing):
+        if allowance.firm and allowance.limit == "quota" and allowance.source not in rolling:
+            yield allowance
+    if rolling or any(source.safe_yield is not None for source in site.sources.values()):
+        for start, _ in pairwise(grid.edges.tolist()):
+            window = Grid.ahead(start, grid.cadence, site.models[model].horizon)
+            for allowance in allowances(site, window, nothing):
+                whole = allowance.end <= grid.edges[-1] or allowance.least == -np.inf
+                if whole and (allowance.limit == "safe_yield" or allowance.source in rolling):
+                    yield allowance
