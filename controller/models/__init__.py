@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.models import hedging, pump_combinations, robust_pumping
+from controller.models import drought, hedging, pump_combinations, robust_pumping
 from controller.plans import Model
 from controller.site.live import ModelSettings
 from controller.site.site import Site
@@ -21,6 +21,7 @@ class Kind:
 KINDS = {
     "robust_pumping": Kind(robust_pumping.Settings, lambda site, name, _: robust_pumping.RobustPumping(site, name)),
     "pump_combinations": Kind(pump_combinations.Settings, pump_combinations.PumpCombinations),
+    "drought": Kind(drought.Settings, drought.Drought),
     "hedging": Kind(hedging.Settings, hedging.Hedging),
 }
 

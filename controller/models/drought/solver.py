@@ -1,0 +1,142 @@
+"""HiGHS, kept warm from one goal to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.core import Constraint, Var
+
+from controller.errors import SolveError
+from controller.models.drought.formulation import Term
+from controller.site.trace import Floats, Ints
+
+TOLERANCE = 1e-9
+_Status = highspy.HighsModelStatus
+_UNBOUNDED = (
+    "an objective has no upper limit, since a source without one can feed a river or earns a negative cost. "
+    "Give the source or its link a max_flow"
+)
+
+
+class Goal(NamedTuple):
+    """A weighted sum of variables, to be maximised."""
+
+    places: Ints
+    weights: Floats
+
+    @staticmethod
+    def of(places: Ints | int, weights: Floats | float = 1.0) -> Goal:
+        return Goal(np.ravel(places), np.broadcast_to(weights, np.shape(places)).ravel())
+
+    def score(self, values: Floats) -> float:
+        return float(values[self.places] @ self.weights)
+
+
+class Solver(Highs):  # type: ignore[misc]
+    """Pyomo's persistent interface, with bounds and answers as arrays.
+
+    A plan takes dozens of small solves, and Pyomo's own `solve` spends longer on each than HiGHS does. A *place* is an
+    index into the arrays, which hold the variables and then the rows. Changing `low` and `high` leaves the Pyomo model
+    as it was written.
+    """
+
+    def __init__(self, model: Any) -> None:
+        super().__init__()
+        self._model = model
+        self._solver_model = self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
+        self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+        self._highs.setOptionValue("simplex_strategy", 0)  # primal where only the goal has changed
+        self.add_variables([it for family in model.component_objects(Var) for it in family.values()])
+        self.width = self._highs.getNumCol()
+        lp = self._highs.getLp()
+        self._written = np.array([lp.col_lower_, lp.col_upper_])
+        self._sent, self._bounds = self._written.copy(), self._written.copy()
+        self.values, self.duals = np.zeros(self.width), np.zeros(self.width)
+        self.add_rows([it for family in model.component_objects(Constraint) for it in family.values()])
+
+    @property
+    def low(self) -> Floats:
+        return np.asarray(self._bounds[0])
+
+    @property
+    def high(self) -> Floats:
+        return np.asarray(self._bounds[1])
+
+    def places(self, terms: Iterable[Term]) -> Ints:
+        columns, rows = self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map
+        return np.array([columns[id(it)] if id(it) in columns else self.width + rows[it] for it in terms], np.int64)
+
+    def add_rows(self, rows: list[Term]) -> Ints:
+        first = self._highs.getNumRow()
+        self.add_constraints(rows)
+        lp = self._highs.getLp()
+        bounds = np.array([lp.row_lower_[first:], lp.row_upper_[first:]])
+        self._written, self._sent, self._bounds = (
+            np.hstack([it, bounds]) for it in (self._written, self._sent, self._bounds)
+        )
+        return self.width + first + np.arange(len(rows))
+
+    def copy(self) -> highspy.Highs:
+        """The programme with its present bounds, for another kind of solve."""
+        self._send_bounds()
+        other = highspy.Highs()  # type: ignore[no-untyped-call]
+        other.setOptionValue("output_flag", False)
+        other.passModel(self._highs.getLp())
+        return other
+
+    def restore(self) -> None:
+        self._bounds[:] = self._written
+
+    def fix(self, places: Ints | int, values: Floats | float) -> None:
+        self._bounds[:, places] = values
+
+    def free(self, places: Ints | int) -> None:
+        self.low[places], self.high[places] = -np.inf, np.inf
+
+    def maximise(self, goal: Goal) -> bool:
+        """False if the bounds cannot be kept. `values` and `duals` are then still the last solve's."""
+        if (self.low > self.high).any():
+            return False
+        self._send_bounds()
+        costs = np.zeros(self.width)
+        np.subtract.at(costs, goal.places, goal.weights)
+        self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
+        self._highs.run()
+        if self._highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
+            self._highs.clearSolver()
+            self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == _Status.kInfeasible:
+            return False
+        if status != _Status.kOptimal:
+            raise SolveError(_UNBOUNDED if status == _Status.kUnbounded else f"HiGHS ended with {status.name}")
+        solution = self._highs.getSolution()
+        self.values = np.array(solution.col_value + solution.row_value)
+        self.duals = -np.array(solution.col_dual + solution.row_dual)
+        return True
+
+    def keep_optimum(self) -> None:
+        """Confines later goals to the plans that are best for the last one.
+
+        Those are the plans in which whatever has a dual value stays at its bound. Unlike a floor just under the
+        optimum, this leaves no margin for a later goal to spend, and it makes the later solves smaller.
+        """
+        at_most = (self.duals > TOLERANCE) & np.isfinite(self.high)
+        at_least = (self.duals < -TOLERANCE) & np.isfinite(self.low)
+        self.low[at_most] = self.high[at_most]
+        self.high[at_least] = self.low[at_least]
+
+    def _send_bounds(self) -> None:
+        changed = (self._bounds != self._sent).any(axis=0).nonzero()[0].astype(np.int32)
+        columns, rows = changed[changed < self.width], changed[changed >= self.width]
+        if len(columns):
+            self._highs.changeColsBounds(len(columns), columns, self.low[columns], self.high[columns])
+        if len(rows):
+            self._highs.changeRowsBounds(len(rows), rows - self.width, self.low[rows], self.high[rows])
+        self._sent[:] = self._bounds

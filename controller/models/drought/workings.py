@@ -1,0 +1,107 @@
+"""The programme of one situation, loaded into the solver, with the places of its variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from controller.models.drought.constraints import formulate
+from controller.models.drought.decision import Decision
+from controller.models.drought.formulation import Limit, Term
+from controller.models.drought.solver import Goal, Solver
+from controller.models.drought.storage import Gates, Reach, Store, bypass
+from controller.models.drought.system import System
+from controller.models.drought.well_limits import WellLimits
+from controller.plans import Situation
+from controller.site.site import Site
+from controller.site.trace import Ints
+
+
+class Workings:
+    def __init__(self, site: Site, situation: Situation) -> None:
+        self.system = system = System(site, situation)
+        reaches = {name: Reach.of(system, name) for name in site.reservoirs}
+        self.lp = formulate(system, reaches)
+        self._wells = WellLimits(self.lp, system)
+        self.solver = Solver(model := self.lp.model)
+        self.flow = self._by_part(model.flow, (*site.sources, *site.links))
+        self.share = self._by_part(model.share, site.demands)
+        self.spill = self._by_part(model.spill, (*site.reservoirs, *system.shedding))
+        self.stores = {name: self._store(name, reach) for name, reach in reaches.items()}
+        self.figure = dict(zip(model.figure, self.solver.places(model.figure.values()).tolist(), strict=True))
+        self.give = {rank: self.solver.places(it for _, it in own) for rank, own in sorted(self.lp.give.items())}
+        self._floor = dict(zip(model.floor, self.solver.places(model.floor.values()).tolist(), strict=True))
+        self._limits: list[tuple[Limit, Ints]] = []
+
+    @property
+    def limits(self) -> dict[Limit, Ints]:
+        """The places that each of the site's limits bounds."""
+        fresh = self.lp.limits[len(self._limits) :]
+        self._limits += [(limit, self.solver.places(terms.values())) for limit, terms in fresh]
+        found: dict[Limit, Ints] = {}
+        for limit, places in self._limits:
+            found[limit] = np.append(found[limit], places) if limit in found else places
+        return found
+
+    def table(self, places: Iterable[Ints]) -> Ints:
+        """By part and step, even where there is no such part."""
+        return np.array(list(places), dtype=np.int64).reshape(-1, len(self.system.steps))
+
+    def begin(self, floors: Mapping[str, float], gates: Gates) -> None:
+        """Forgets every earlier goal. The floors are in m3 and money."""
+        self.solver.restore()
+        for store in self.stores.values():
+            store.shut_where_too_low(self.solver)
+        for spot, gate in gates.items():
+            self.stores[spot.reservoir].set(self.solver, spot.step, gate)
+        for name in floors.keys() & self._floor.keys():
+            self.solver.fix(self._floor[name], floors[name] / self.system.objective_units[name])
+
+    def goal(self, weights: Mapping[str, float]) -> Goal:
+        """Of objectives in m3 and money. The largest weight becomes 1, since the solver's tolerances are absolute."""
+        names = [name for name in weights if name in self.figure]
+        scaled = np.array([weights[name] * self.system.objective_units[name] for name in names])
+        places = np.array([self.figure[name] for name in names], dtype=np.int64)
+        return Goal(places, scaled / (np.abs(scaled).max(initial=0.0) or 1.0))
+
+    def maximise(self, goal: Goal) -> bool:
+        """False if there is no plan within the present bounds."""
+        before = self.solver.values
+        while self.solver.maximise(goal):
+            flows = {name: self.solver.values[self.flow[name]] for name in self.system.site.sources}
+            rows = self._wells.broken_by({name: flow * self.system.flow_unit for name, flow in flows.items()})
+            if not rows:
+                return True
+            self.solver.add_rows(rows)
+        self.solver.values = before
+        return False
+
+    def pursue(self, goal: Goal) -> bool:
+        """Maximises it, and lets no later goal take from it."""
+        if found := self.maximise(goal):
+            self.solver.keep_optimum()
+        return found
+
+    def decision(self) -> Decision:
+        system, values = self.system, self.solver.values.clip(0)
+        return Decision(
+            {name: values[places] * system.flow_unit for name, places in self.flow.items()},
+            {name: values[places].clip(0, 1) * system.value(name, "flow") for name, places in self.share.items()},
+            {name: values[places] * system.flow_unit for name, places in self.spill.items()},
+            {name: values[store.volume] * system.volume_unit for name, store in self.stores.items()},
+        )
+
+    def _by_part(self, variables: Term, parts: Iterable[str]) -> dict[str, Ints]:
+        return {part: self.solver.places(variables[part, step] for step in self.system.steps) for part in parts}
+
+    def _store(self, name: str, reach: Reach) -> Store:
+        system, model = self.system, self.lp.model
+        links, demands = system.site.network.out_of[name], system.drawing_at(name)
+        outlets = self.table([*(self.flow[it] for it in links), *(self.share[it] for it in demands)])
+        sizes = np.ones(outlets.shape)
+        for row, demand in enumerate(demands, len(links)):
+            sizes[row] = system.flow(demand, "flow")
+        volume, spared = (self._by_part(it, [name])[name] for it in (model.volume, model.spared))
+        freely = system.site.reservoirs[name].spill_to is None or bypass(system, name) is not None
+        return Store(name, system, reach, volume, self.spill[name], spared, outlets, sizes, freely)
