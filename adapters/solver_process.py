@@ -113,6 +113,8 @@ class SolverProcess:
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends it to the parent too, which ends this process
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(ValueError):  # Pyomo makes a lock. Under "spawn" it has a name, which would leak when this is killed
+        multiprocessing.set_start_method("fork", force=True)
     with suppress(EOFError, OSError):
         make, site, model = pipe.recv()
         solver = make(site, model)

@@ -34,8 +34,9 @@ class Rig:
     def __init__(self, folder, document=None, start="2022-09-01T00:00", seed=None):
         self.site = site_from(document or wired())
         self.start = self.site.calendar.instant(start)
-        steps = Cadence(self.start, self.site.models["pumping"].step, self.site.calendar)
-        seen = self.site.seen_by("pumping")
+        self.model = next(iter(self.site.models))
+        steps = Cadence(self.start, self.site.models[self.model].step, self.site.calendar)
+        seen = self.site.seen_by(self.model)
         self.plc = plc_for(seen, Truth(seen, steps, seed), self.start)
         self.works = self.plc.works
         self.journal = SqliteJournal(folder)
@@ -48,8 +49,8 @@ class Rig:
     def restart(self, document=None):
         """A new process on the same journal. The old one gets no chance to hand back."""
         self.site = site_from(document) if document else self.site
-        self._solver = DirectSolver(self.site, "pumping")
-        self.loop = Loop(self.site, "pumping", self, self, self, self)
+        self._solver = DirectSolver(self.site, self.model)
+        self.loop = Loop(self.site, self.model, self, self, self, self)
 
     def step(self):
         """What the daemon does at one instant."""

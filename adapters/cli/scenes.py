@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from adapters.cli.tables import console, money, number
+from adapters.cli.layout import console, money, number
 from adapters.demo import Scene
 from controller.site.site import Site
 from controller.site.units import tidy
@@ -61,9 +61,7 @@ def summary(scenes: Sequence[Scene]) -> dict[str, Any]:
 
 def _legend(site: Site) -> str:
     if site.allocator:
-        return (
-            f"Reservoirs in {site.units.volume}. The ration is the least share of its demand that a district gets."
-        )
+        return f"Reservoirs in {site.units.volume}. The ration is the least share of its demand that a district gets."
     pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
     return f"Tanks in {site.units.volume}, {pumps}, price and cost in {site.currency}."
 

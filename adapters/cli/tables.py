@@ -1,47 +1,15 @@
-"""Results as people read them. Names from the site file are always shown as plain text."""
+"""Results as people read them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from adapters.cli import drought_tables
+from adapters.cli.layout import Report, by_time, clock, console, lines, money, number, quantities, table
 from controller.site.site import Site
-from controller.site.units import measure_of
-
-Report = Mapping[str, Any]
-
-
-def console() -> Console:
-    plain = Console(markup=False, highlight=False, emoji=False)
-    if not plain.is_terminal:
-        plain.width = 200
-    return plain
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, head in enumerate(heads):
-        made.add_column(head, justify="right" if index else "left", overflow="fold", no_wrap=not index)
-    for row in rows:
-        made.add_row(*row)
-    return made
-
-
-def number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 or not value else f"{value:.3g}"
-
-
-def unit(site: Site, quantity: str) -> str:
-    return site.units.name(measure_of(quantity))
-
-
-def money(site: Site, amount: float) -> str:
-    return f"{amount:,.2f} {site.currency}".strip()
 
 
 def show_check(site: Site, path: Path, report: Report) -> None:
@@ -49,38 +17,45 @@ def show_check(site: Site, path: Path, report: Report) -> None:
     tables = {
         "source": site.sources,
         "tank": site.tanks,
+        **({"reservoir": site.reservoirs} if site.reservoirs else {}),
         "link": site.links,
         "demand": site.demands,
         "model": site.models,
     }
     counts = ", ".join(f"{len(parts)} {kind}{'s' * (len(parts) != 1)}" for kind, parts in tables.items())
     out.print(f"{path.name} is sound: {counts}.")
-    _lines(out, "warning", report["warnings"])
+    lines(out, "warning", report["warnings"])
     if "readings" in report:
-        out.print(_quantities(site, "reading", report["readings"]))
+        out.print(quantities(site, "reading", report["readings"]))
 
 
 def show_plan(site: Site, report: Report) -> None:
     out = console()
     title = f"Plan {report['number']}" if "number" in report else "Plan"
     out.print(f"{title} of {report['model']} for {site.name}: {report['status']}\n")
-    (_show_schedule if "runs" in report else _show_flows)(out, site, report)
+    show = {
+        "robust_pumping": _show_flows,
+        "pump_combinations": _show_schedule,
+        "hedging": drought_tables.show_hedging,
+        "drought": drought_tables.show_allocation,
+    }
+    show[report["kind"]](out, site, report)
     for it in report["breaches"]:
         size = f"{number(it['amount'])} {it['unit']}"
-        out.print(f"breach: {it['part']}.{it['limit']} by {size} at {_clock(it['time'])}: {it['cause']}")
-    _lines(out, "note", report["notes"])
+        out.print(f"breach: {it['part']}.{it['limit']} by {size} at {clock(it['time'])}: {it['cause']}")
+    lines(out, "note", report["notes"])
 
 
 def _show_flows(out: Console, site: Site, report: Report) -> None:
     shown = {name: it for name, it in report["series"].items() if not name.endswith(("_low", "_high"))}
-    out.print(_by_time(site, report["times"], shown))
+    out.print(by_time(site, report["times"], shown))
     cost, worst = (money(site, report["figures"][name]) for name in ("cost", "worst_case_cost"))
     out.print(f"\nCost at the forecast {cost}; at the worst {worst}. Volumes are at the end of each step.")
 
 
 def _show_schedule(out: Console, site: Site, report: Report) -> None:
     shown = {name: it for name, it in report["series"].items() if name.endswith((".on", ".level"))}
-    out.print(_by_time(site, report["times"], shown))
+    out.print(by_time(site, report["times"], shown))
     cost = money(site, report["figures"]["cost"])
     out.print(f"\nCost {cost}. A pump's figure is the share of the step that it runs. Levels are at the step's end.")
     for pump, runs in report["runs"].items():
@@ -110,26 +85,29 @@ def show_stress(site: Site, report: Report) -> None:
     )
     out.print(f"It ranges from {cost['lowest_cost']} to {cost['highest_cost']}.")
     out.print(f"The plan expects {cost['planned_cost']}; at the worst {cost['planned_worst_case_cost']}.")
-    _lines(out, "warning", (f"{what}, on {days} of the days" for what, days in report["warnings"].items()))
+    lines(out, "warning", (f"{what}, on {days} of the days" for what, days in report["warnings"].items()))
     for it in report["breaches"]:
         size = f"{number(it['amount'])} {it['unit']}"
         out.print(f"breach: {it['part']}.{it['limit']}, on {it['days']} of the days; at the worst {size}")
-    _lines(out, "note", report["notes"])
+    lines(out, "note", report["notes"])
 
 
 def show_forecast(site: Site, report: Report) -> None:
     out = console()
-    out.print(_by_time(site, report["times"], report["series"]))
-    _lines(out, "note", report["notes"])
+    out.print(by_time(site, report["times"], report["series"]))
+    lines(out, "note", report["notes"])
 
 
 def show_replay(site: Site, report: Report) -> None:
     out, figures = console(), report["figures"]
     out.print(f"Replay of {site.name}: {report['cycles']:,} cycles, {report['failed_cycles']:,} failed\n")
-    (_show_flow_scores if "ideal_cost" in figures else _show_piped_scores)(out, site, figures)
+    if "reliability" in figures:
+        drought_tables.show_scores(out, site, figures)
+    else:
+        (_show_flow_scores if "ideal_cost" in figures else _show_piped_scores)(out, site, figures)
     filled = (f"{hours:g} h of {name} come from its usual profile" for name, hours in report["filled_hours"].items())
-    _lines(out, "gaps", filled)
-    _lines(out, "alarm", (f"{name}, {count} time{'s' * (count != 1)}" for name, count in report["alarms"].items()))
+    lines(out, "gaps", filled)
+    lines(out, "alarm", (f"{name}, {count} time{'s' * (count != 1)}" for name, count in report["alarms"].items()))
 
 
 def _show_piped_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
@@ -166,28 +144,9 @@ def show_status(site: Site, report: Report) -> None:
     if report["time"]:
         following = f"plan {report['plan']}" if report["plan"] else report["source"].replace("_", " ")
         out.print(
-            f"At {_clock(report['time'])}: mode {report['mode']}, following {following.replace('plc', 'the PLC')}.\n"
+            f"At {clock(report['time'])}: mode {report['mode']}, following {following.replace('plc', 'the PLC')}.\n"
         )
-        out.print(_quantities(site, "reading", report["readings"]))
+        out.print(quantities(site, "reading", report["readings"]))
         if report["setpoints"]:
-            out.print("", _quantities(site, "setpoint", report["setpoints"]))
-        _lines(out, "alarm", (f"{name}: {message}" for name, message in report["alarms"].items()))
-
-
-def _by_time(site: Site, times: Sequence[str], series: Mapping[str, Sequence[float]]) -> Table:
-    heads = ["\n".join([*name.rpartition(".")[::2], unit(site, name)]) for name in series]
-    rows = ([_clock(time), *(number(values[step]) for values in series.values())] for step, time in enumerate(times))
-    return table(["from", *heads], rows)
-
-
-def _quantities(site: Site, head: str, values: Mapping[str, float]) -> Table:
-    return table([head, "", ""], ((name, number(value), unit(site, name)) for name, value in values.items()))
-
-
-def _clock(iso: str) -> str:
-    return iso[:16].replace("T", " ")
-
-
-def _lines(out: Console, kind: str, lines: Iterable[str]) -> None:
-    for line in lines:
-        out.print(f"{kind}: {line}", soft_wrap=True)
+            out.print("", quantities(site, "setpoint", report["setpoints"]))
+        lines(out, "alarm", (f"{name}: {message}" for name, message in report["alarms"].items()))

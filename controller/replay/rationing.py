@@ -62,9 +62,8 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
     shares = _shares(supplied, wanted).min(axis=0, initial=1.0)
     middles = (grid.edges[:-1] + grid.seconds / 2)[shares < 1 - NOTICED]
     months = month_edges(site.calendar, grid.edges[0], grid.edges[-1]).searchsorted(middles)
-    rivers = [
-        _shares(series[f"{it}.flow"], low, np.inf) for it in site.links if (low := values[f"{it}.low_flow"]).any()
-    ]
+    low_flows = {name: values[f"{name}.low_flow"] for name in site.links}
+    rivers = [_shares(series[f"{name}.flow"], low, np.inf) for name, low in low_flows.items() if low.any()]
     return {
         "reliability": float(shares.min()),
         "max_shortage": float(1 - _shares(supplied.sum(axis=0), wanted.sum(axis=0)).min()),
@@ -79,4 +78,4 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
 
 
 def _shares(part: Floats, whole: Floats, most: float = 1.0) -> Floats:
-    return np.minimum(np.divide(part, whole, out=np.full(part.shape, most), where=whole > 0), most)
+    return np.divide(part, whole, out=np.full(part.shape, most), where=whole > 0).clip(max=most)

@@ -54,7 +54,7 @@ class _Routing:
         self._unit = sum([*natural, *least, *interval.releases.values()]) or 1.0
         self._columns: list[tuple[str, float, float, float]] = []
         self._entries: list[tuple[float, str, int]] = []
-        self._rows = {node: (0.0, 0.0) for node in site.network.into}
+        self._rows = dict.fromkeys(site.network.into, (0.0, 0.0))
         self._add_links()
         self._add_demands()
         for name in site.reservoirs:
@@ -123,7 +123,8 @@ class _Routing:
         matrix = csc_array((weights, ([place[row] for row in rows], columns)), (len(place), len(names)), dtype=float)
         lp, highs = highspy.HighsLp(), highspy.Highs()  # type: ignore[no-untyped-call]
         lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = -np.array(worth), *(np.array([low, high]) / self._unit)
+        lp.col_cost_ = -np.array(worth)
+        lp.col_lower_, lp.col_upper_ = np.array(low) / self._unit, np.array(high) / self._unit
         lp.row_lower_, lp.row_upper_ = np.array(list(self._rows.values())).T / self._unit
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         highs.setOptionValue("output_flag", False)

@@ -50,7 +50,8 @@ def test_every_key_has_a_description():
 
 
 def test_the_reference_names_every_key():
-    reference = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("site-file.md", "series-files.md"))
+    pages = ("site-file.md", "series-files.md", "hedging.md", "drought.md")
+    reference = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
     spellings = ("`{}`", "`[{}]`", "`[{}.NAME]`")
     assert [key for key, _ in keys() if not any(form.format(key) in reference for form in spellings)] == []
 
@@ -60,7 +61,7 @@ def test_sound_sites_are_valid():
     assert faults(read(Path(__file__).with_name("every_key.toml"))) == []
 
 
-@pytest.mark.parametrize("name", ["town", "inventory"])
+@pytest.mark.parametrize("name", ["town", "inventory", "patuxent", "two_rivers"])
 def test_the_published_sites_are_valid(name):
     assert faults(read(shared(f"sites/{name}.toml"))) == []
 
