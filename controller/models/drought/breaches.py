@@ -106,8 +106,8 @@ def _volume_limits(site: Site, situation: Situation, series: Mapping[str, Floats
     for name in site.reservoirs:
         volume, least = series[f"{name}.volume"][-1:], values[f"{name}.final_volume"][-1]
         yield _Limit("final_volume", name, "final_volume", "volume", volume, edges[-1:], rounding, least)
-    for name, source in site.sources.items():
-        if source.drawdown and (most := source.drawdown.max_drawdown) is not None:
+    for name, wells in site.sources.items():
+        if wells.drawdown and (most := wells.drawdown.max_drawdown) is not None:
             yield _Limit(
                 "drawdown", name, "max_drawdown", "length", series[f"{name}.drawdown"], edges[1:], 1e-5, high=most
             )
@@ -133,7 +133,7 @@ def _floors(
         slack = rounding if name == "final_storage" else 1e-6 * max(abs(floor), 1.0)
         if name in by_part and figures[name] < floor:
             parts, ratios = by_part[name]
-            step, part = np.argwhere(ratios.T <= figures[name] + 1e-9)[0]
+            step, part = np.argwhere(ratios.transpose() <= figures[name] + 1e-9)[0]
             time, where = edges[step : step + 1], f", in {parts[part]}"
         amounts, measure = np.array([figures[name]]), measure_of_objective(name)
         yield _Limit(name, site.allocator or "", f"at_least.{name}", measure, amounts, time, slack, floor, where=where)

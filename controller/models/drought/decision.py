@@ -28,11 +28,11 @@ class Decision:
     def figures(self, site: Site, situation: Situation) -> dict[str, float]:
         """The four objectives. A site without a `low_flow` has no `streamflow`."""
         values, seconds = situation.outlook.values, situation.outlook.grid.seconds
-        money = sum(values[f"{name}.revenue"] * supply @ seconds for name, supply in self.supplies.items())
-        money -= sum(values[f"{name}.cost"] * flow @ seconds for name, flow in self.flows.items())
+        money = sum(float(values[f"{name}.revenue"] * it @ seconds) for name, it in self.supplies.items())
+        money -= sum(float(values[f"{name}.cost"] * flow @ seconds) for name, flow in self.flows.items())
         for name, link in site.links.items():
             if link.tariff:
-                money -= values[f"{name}.energy"] * values[f"{link.tariff}.price"] * self.flows[name] @ seconds
+                money -= float(values[f"{name}.energy"] * values[f"{link.tariff}.price"] * self.flows[name] @ seconds)
         figures = {
             "net_revenue": float(money),
             "reliability": float(self.shares(situation).min(initial=1.0)),

@@ -64,7 +64,7 @@ def _theis(own: Drawdown, pumping: Drawdown, seconds: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         well_function = exp1(distances[:, None] ** 2 * own.storativity / (4 * own.transmissivity * seconds))
     by_well = [well_function[others].mean(axis=0) for others in which.reshape(offsets.shape[:2])]
-    return np.array(by_well) / (4 * np.pi * own.transmissivity)
+    return np.asarray(np.array(by_well) / (4 * np.pi * own.transmissivity))
 
 
 def _remains(own: Drawdown, pumping: Drawdown, flow: Trace, edges: Floats) -> Floats | float:

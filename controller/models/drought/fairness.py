@@ -26,10 +26,11 @@ class Fairness:
 
     def among_districts(self, top: float = 1.0) -> None:
         """First by each district's worst step, and then step by step. Nothing is raised beyond `top`."""
-        system, model = self._work.system, self._model
+        model, rows = self._model, self._work.lp.above_worst
         self._raise([(worst, 1.0) for worst in model.worst.values()], top, len(model.worst))
-        asking = zip(system.site.demands, system.demands, strict=True)
-        cells = [(model.share[name, step], 1.0) for name, demand in asking for step in demand.nonzero()[0].tolist()]
+        # A step that an earlier goal has tied to the district's worst is settled with it.
+        untied = self._solver.high[self._solver.places(rows.values())] > 0
+        cells = [(model.share[cell], 1.0) for cell, free in zip(rows, untied, strict=True) if free]
         self._raise(cells, top, LEVELS)
 
     def among_rivers(self, top: float) -> None:

@@ -62,6 +62,8 @@ class Formulation:
     """With each, by step, the variable or the row that it bounds."""
     give: dict[Rank, list[tuple[int, Term]]] = field(default_factory=dict)
     """The steps and the variables by which limits may give way. All are held at zero while there is no need."""
+    above_worst: dict[tuple[str, int], Term] = field(default_factory=dict)
+    """By district and step, the row that keeps its share at or above that of its worst step."""
 
     def __post_init__(self) -> None:
         self.model.give = VarList(bounds=(0, 0))

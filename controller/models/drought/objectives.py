@@ -43,7 +43,7 @@ def define_reliability(lp: Formulation, system: System) -> None:
     for name, demand in zip(districts, system.demands, strict=True):
         reliability.add(model.worst[name] - model.figure["reliability"] >= 0)
         for step in demand.nonzero()[0].tolist():
-            reliability.add(model.share[name, step] - model.worst[name] >= 0)
+            lp.above_worst[name, step] = reliability.add(model.share[name, step] - model.worst[name] >= 0)
 
 
 def define_final_storage(lp: Formulation, system: System) -> None:

@@ -47,11 +47,14 @@ class Solver(Highs):  # type: ignore[misc]
     def __init__(self, model: Any) -> None:
         super().__init__()
         self._model = model
-        self._solver_model = self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._solver_model = self._highs
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
         self._highs.setOptionValue("simplex_strategy", 0)  # primal where only the goal has changed
+        # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.add_variables([it for family in model.component_objects(Var) for it in family.values()])
         self.width = self._highs.getNumCol()
         lp = self._highs.getLp()
@@ -80,7 +83,7 @@ class Solver(Highs):  # type: ignore[misc]
         self._written, self._sent, self._bounds = (
             np.hstack([it, bounds]) for it in (self._written, self._sent, self._bounds)
         )
-        return self.width + first + np.arange(len(rows))
+        return np.arange(self.width + first, self.width + first + len(rows))
 
     def copy(self) -> highspy.Highs:
         """The programme with its present bounds, for another kind of solve."""
