@@ -6,6 +6,8 @@ as much in store as any of them, and a limit that it breaks is broken by them al
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from controller.models.hedging.store import Run, Store, simulate
 from controller.site.trace import Floats
 
 MOST_STEPS = 100_000
+FIRST_REACH = 0.3
 GROWTH = 2.0
 """How much further than the last leap the next may reach."""
 
@@ -33,25 +36,47 @@ class Needs(NamedTuple):
     """The drought, the month in it, and the rise in that slope for each m3 less at the month's start."""
 
 
-def climb(store: Store, start: Rule, trial: float, enough: float) -> Rule | None:
-    """A rule at or above `start` whose shortage is at most `enough`; or None, if no such rule can meet `trial`."""
+class Climber:
+    """Climbs towards one trial shortage, from any start. It remembers the slopes from which it has failed."""
+
+    def __init__(self, store: Store, trial: float, enough: float) -> None:
+        self._store, self._trial, self._enough = store, trial, enough
+        self._hopeless = np.empty((0, 12))
+
+    def climb(self, start: Rule) -> Rule | None:
+        """A rule at or above `start` whose shortage is at most `enough`; or None, if none there can meet the trial."""
+        passed = []
+        for rule in islice(steps(self._store, start, self._trial), MOST_STEPS):
+            if rule.run.shortage <= self._enough and not rule.run.missed:
+                return rule
+            passed.append(rule.slopes)
+            if len(self._hopeless) and (rule.slopes >= self._hopeless).all(axis=1).any():
+                break
+        if len(passed) == MOST_STEPS:
+            raise SolveError(f"the search for triggers did not settle at a shortage of {self._trial:.7f}")
+        self._hopeless = np.vstack([self._hopeless, passed])
+        return None
+
+
+def steps(store: Store, start: Rule, trial: float) -> Iterator[Rule]:
+    """Ever higher rules, none above any at or over `start` that meets the trial. They end if one breaks a limit."""
     slopes, run = start
-    reach = np.zeros(12)
-    for _ in range(MOST_STEPS):
-        if run.missed:
-            return None
-        if run.shortage <= enough:
-            return Rule(slopes, run)
+    reach = None
+    while True:
+        yield Rule(slopes, run)
+        if run.missed or run.dry > trial:
+            return
         needs = _needs(store, run, trial)
-        if run.dry > trial or max(needs.slopes) > 1:
-            return None
+        if max(needs.slopes) > 1:
+            return
         rise = np.maximum(needs.slopes - slopes, 0)
+        if reach is None:
+            # Where the climb is slowest, a leap can be about the square root of a plain step.
+            reach = FIRST_REACH * slopes * (rise / (slopes + rise)).max() ** 0.5
         reach = np.minimum(np.maximum(reach, GROWTH * rise), 1 - slopes)
         leap = _leap(rise, _feedback(store, slopes, run, needs, reach), reach)
-        slopes = np.minimum(slopes + leap, 1)
-        reach = GROWTH * leap
+        slopes, reach = np.minimum(slopes + leap, 1), GROWTH * leap
         run = simulate(store, slopes.tolist())
-    raise SolveError(f"the search for triggers did not settle at a shortage of {trial:.7f}")
 
 
 def _needs(store: Store, run: Run, trial: float) -> Needs:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from controller.models.hedging.climb import Rule, climb
+from controller.models.hedging.climb import Climber, Rule
 from controller.models.hedging.store import LEAST_SLOPE, Store, simulate
 from controller.site.trace import Floats
 
 GAP = 5e-8
 """The shortage is proven least to within this, and easing the triggers may add as much again."""
-TRIGGER_GAP = 1e-5
+TRIGGER_GAP = 1e-4
 """No trigger could be lower by this share of itself."""
+LEANING = 0.7
+"""Where in the gap each trial lies. It is above the middle, since a climb that fails is the longer one."""
 
 
 def exact(store: Store) -> Floats:
@@ -26,10 +28,10 @@ def least_shortage(store: Store) -> Rule:
     best = _rule(store, np.full(12, LEAST_SLOPE))
     impossible, passed = 0.0, [(1.0, best)]
     while (gap := best.run.shortage - impossible) > GAP:
-        trial = impossible + gap / 2
+        trial = impossible + LEANING * gap
         # What lies under every rule that meets one trial lies under every rule that meets a harder one.
         start = next(rule for easier, rule in reversed(passed) if easier >= trial)
-        if found := climb(store, start, trial, enough=trial + gap / 8):
+        if found := Climber(store, trial, enough=trial + gap / 16).climb(start):
             best = found
             passed.append((trial, found))
         else:
@@ -39,17 +41,17 @@ def least_shortage(store: Store) -> Rule:
 
 def ease(store: Store, rule: Rule) -> Rule:
     """Lower each trigger in turn as far as it will go, with any others that must then follow it."""
-    shortage = rule.run.shortage
+    climber = Climber(store, rule.run.shortage + GAP / 2, enough=rule.run.shortage + GAP)
     for calendar in _most_rationed_first(store, rule):
-        rule = _ease_one(store, rule, calendar, shortage)
+        rule = _ease_one(store, climber, rule, calendar)
     return rule
 
 
-def _ease_one(store: Store, rule: Rule, calendar: int, shortage: float) -> Rule:
+def _ease_one(store: Store, climber: Climber, rule: Rule, calendar: int) -> Rule:
     def raised(slope: float) -> Rule | None:
         slopes = rule.slopes.copy()
         slopes[calendar] = slope
-        return climb(store, _rule(store, slopes), shortage + GAP / 2, enough=shortage + GAP)
+        return climber.climb(_rule(store, slopes))
 
     # Most triggers are either free or held fast, which two tries show.
     if found := raised(1.0):

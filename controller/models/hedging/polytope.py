@@ -32,7 +32,7 @@ def polytope(store: Store, starts: int, seconds_left: Callable[[], float] = lamb
             least, best = found, triggers
         if least == 0 or seconds_left() <= 0:
             break
-    return np.reciprocal(best)
+    return np.asarray(1 / best)
 
 
 def _search(cost: Callable[[Floats], float], triggers: Floats) -> tuple[float, Floats]:
