@@ -22,6 +22,9 @@ benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks.town_year
 	$(BIN)/python -m benchmarks.pump_schedules
 	$(BIN)/python -m benchmarks.anytown_month
+	$(BIN)/python -m benchmarks.hedging
+	$(BIN)/python -m benchmarks.drought
+	$(BIN)/python -m benchmarks.unseen_droughts
 
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test

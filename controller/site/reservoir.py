@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal
 
-from pydantic import PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import InstanceOf, PlainValidator, TypeAdapter, ValidationInfo
 
 from controller.errors import Problem
 from controller.site.fields import (
@@ -43,8 +43,9 @@ class Surface(Table):
     """The unit of both areas. The default is the site's length unit squared."""
 
 
-class Evaporation(Table):
-    when_full: Annotated[Series, PlainValidator(lambda series: series)] = ZERO
+@dataclass(frozen=True)
+class Evaporation:
+    when_full: Series
     empty_share: float = 1.0
     """Of that flow, how much goes on when the reservoir is nearly empty."""
 
@@ -81,7 +82,9 @@ class Reservoir(Shaped):
     """The river that feeds it."""
     spill_to: str | None = None
     """The reservoir or junction that takes its spill. Without one, spill leaves the system."""
-    evaporation: Annotated[Evaporation, PlainValidator(_evaporation, Plain | SeriesTable | Surface)] | None = None
+    evaporation: (
+        Annotated[InstanceOf[Evaporation], PlainValidator(_evaporation, Plain | SeriesTable | Surface)] | None
+    ) = None
     """A flow that is lost whatever the volume, or a table with a `rate` and the areas that it acts on."""
 
     @property

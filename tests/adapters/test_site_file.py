@@ -239,7 +239,7 @@ def test_a_site_can_be_sent_to_another_process(with_file):
 
 def test_the_examples_in_the_reference_make_a_site_that_plans(path):
     page = (ROOT / "docs/site-file.md").read_text(encoding="utf-8")
-    plain, piped, live = (block.partition("```")[0] for block in page.split("```toml")[1:])
+    plain, _, piped, live = (block.partition("```")[0] for block in page.split("```toml")[1:])
     text = network("[PUMPS]\nP2 works outlet HEAD duty").replace("lift", "P1").replace("hill", "T1")
     path.with_name("town.inp").write_text(text.replace("town", "J12"), encoding="utf-8")
     path.write_text(plain + piped, encoding="utf-8")
@@ -255,7 +255,6 @@ def test_the_town_loads_from_untouched_exports_with_a_warning_for_each_gappy_col
     assert ["read as gaps" in warning for warning in site.warnings] == [True] * 4
 
 
-@pytest.mark.parametrize("name", ["haverly", "patuxent", "two_rivers"])
-def test_the_sites_of_later_models_are_refused_as_such(name):
-    for problem in problems(load_site, shared(f"sites/{name}.toml")):
-        assert "not in this release" in problem or "not read yet" in problem
+def test_the_sites_of_later_models_are_refused_as_such():
+    for problem in problems(load_site, shared("sites/haverly.toml")):
+        assert "not in this release" in problem

@@ -121,11 +121,11 @@ def test_keys_that_do_not_fit_together_are_one_problem(changes, line):
 @pytest.mark.parametrize(
     ("place", "value"),
     [
-        *((table, {"north": {}}) for table in ("reservoirs", "aquifers")),
+        ("aquifers", {"north": {}}),
         *((f"sources.works.{key}", 1) for key in ("salinity", "desalination")),
-        *((f"demands.town.{key}", 1) for key in ("revenue", "min_salinity", "max_salinity", "required")),
-        *((f"links.pump.{key}", 1) for key in ("low_flow", "pipe", "two_way")),
-        *(("models.pumping.kind", kind) for kind in ("hedging", "drought", "salinity")),
+        *((f"demands.town.{key}", 1) for key in ("min_salinity", "max_salinity", "required")),
+        *((f"links.pump.{key}", 1) for key in ("pipe", "two_way")),
+        ("models.pumping.kind", "salinity"),
     ],
 )
 def test_what_belongs_to_a_later_model_is_not_called_a_misspelling(place, value):
@@ -134,8 +134,8 @@ def test_what_belongs_to_a_later_model_is_not_called_a_misspelling(place, value)
     assert "not in this release" in problem.message
 
 
-def test_a_link_from_a_reservoir_is_not_called_a_link_to_nowhere():
-    assert places(reservoirs__north={"capacity": 5}, links__pump__from="north") == ["reservoirs"]
+def test_a_link_from_an_aquifer_is_not_called_a_link_to_nowhere():
+    assert places(aquifers__north={}, links__pump__from="north") == ["aquifers"]
 
 
 def test_problems_within_and_between_tables_come_in_one_report():
