@@ -31,6 +31,7 @@ def bottlenecks(
     work.begin(floors, gates)
     for places in work.give.values():
         solver.high[places] = plan[places].clip(0)
+    solver.resume(work.first_optimum)
     for objective in (name for name in objectives if name in work.figure):
         goal = work.goal({objective: 1.0})
         if not work.maximise(goal):

@@ -43,6 +43,7 @@ class Priorities:
         first, *rest = self._goals or [work.goal({})]
         if not (work.pursue(first) or (self._give_way(gates) and work.pursue(first))):
             return False
+        work.first_optimum = work.solver.bookmark()
         if not all(work.pursue(goal) for goal in rest):
             return False
         # From here on a solve that fails by rounding costs only a tie, and the plan before it stands.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -15,6 +15,7 @@ from controller.models.drought.formulation import Term
 from controller.site.trace import Floats, Ints
 
 TOLERANCE = 1e-9
+_DUAL, _PRIMAL = 1, 4
 _Status = highspy.HighsModelStatus
 _UNBOUNDED = (
     "an objective has no upper limit, since a source without one can feed a river or earns a negative cost. "
@@ -52,7 +53,6 @@ class Solver(Highs):  # type: ignore[misc]
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
-        self._highs.setOptionValue("simplex_strategy", 0)  # primal where only the goal has changed
         # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self.add_variables([it for family in model.component_objects(Var) for it in family.values()])
@@ -61,6 +61,7 @@ class Solver(Highs):  # type: ignore[misc]
         self._written = np.array([lp.col_lower_, lp.col_upper_])
         self._sent, self._bounds = self._written.copy(), self._written.copy()
         self.values, self.duals = np.zeros(self.width), np.zeros(self.width)
+        self._rows: dict[Term, int] = {}
         self.add_rows([it for family in model.component_objects(Constraint) for it in family.values()])
 
     @property
@@ -72,18 +73,22 @@ class Solver(Highs):  # type: ignore[misc]
         return np.asarray(self._bounds[1])
 
     def places(self, terms: Iterable[Term]) -> Ints:
-        columns, rows = self._pyomo_var_to_solver_var_map, self._pyomo_con_to_solver_con_map
-        return np.array([columns[id(it)] if id(it) in columns else self.width + rows[it] for it in terms], np.int64)
+        columns = self._pyomo_var_to_solver_var_map
+        return np.array([columns[id(it)] if id(it) in columns else self._rows[it] for it in terms], np.int64)
 
     def add_rows(self, rows: list[Term]) -> Ints:
-        first = self._highs.getNumRow()
         self.add_constraints(rows)
-        lp = self._highs.getLp()
-        bounds = np.array([lp.row_lower_[first:], lp.row_upper_[first:]])
-        self._written, self._sent, self._bounds = (
-            np.hstack([it, bounds]) for it in (self._written, self._sent, self._bounds)
-        )
-        return np.arange(self.width + first, self.width + first + len(rows))
+        places = self._adopt_rows()
+        self._rows |= zip(rows, places.tolist(), strict=True)
+        return places
+
+    def add_ceilings(self, rows: Sequence[tuple[Goal, float]]) -> Ints:
+        """Sums and the most that each may be, for rows that are too long to be worth writing in Pyomo."""
+        places, weights = (np.concatenate(it) for it in zip(*(amount for amount, _ in rows), strict=True))
+        starts = np.cumsum([0, *(len(amount.places) for amount, _ in rows[:-1])], dtype=np.int32)
+        low, high = np.full(len(rows), -np.inf), np.array([most for _, most in rows])
+        self._highs.addRows(len(rows), low, high, len(places), starts, places.astype(np.int32), weights)
+        return self._adopt_rows()
 
     def copy(self) -> highspy.Highs:
         """The programme with its present bounds, for another kind of solve."""
@@ -110,9 +115,11 @@ class Solver(Highs):  # type: ignore[misc]
         costs = np.zeros(self.width)
         np.subtract.at(costs, goal.places, goal.weights)
         self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL if self._last_plan_fits() else _DUAL)
         self._highs.run()
         if self._highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
             self._highs.clearSolver()
+            self._highs.setOptionValue("simplex_strategy", _DUAL)
             self._highs.run()
         status = self._highs.getModelStatus()
         if status == _Status.kInfeasible:
@@ -134,6 +141,29 @@ class Solver(Highs):  # type: ignore[misc]
         at_least = (self.duals < -TOLERANCE) & np.isfinite(self.low)
         self.low[at_most] = self.high[at_most]
         self.high[at_least] = self.low[at_least]
+
+    def bookmark(self) -> Any:
+        return self._highs.getBasis()
+
+    def resume(self, bookmark: Any) -> None:
+        """The next solve starts from the plan of that time."""
+        added = self._highs.getNumRow() - len(bookmark.row_status)
+        bookmark.row_status += [highspy.HighsBasisStatus.kBasic] * added
+        self._send_bounds()
+        self._highs.setBasis(bookmark)
+
+    def _adopt_rows(self) -> Ints:
+        places = np.arange(len(self.low), self.width + self._highs.getNumRow())
+        bounds = np.array(self._highs.getRows(len(places), (places - self.width).astype(np.int32))[2:4])
+        self._written, self._sent, self._bounds = (
+            np.hstack([it, bounds]) for it in (self._written, self._sent, self._bounds)
+        )
+        return places
+
+    def _last_plan_fits(self) -> bool:
+        if len(self.values) != len(self.low):
+            return False
+        return bool(np.maximum(self.low - self.values, self.values - self.high).max() < 100 * TOLERANCE)
 
     def _send_bounds(self) -> None:
         changed = (self._bounds != self._sent).any(axis=0).nonzero()[0].astype(np.int32)

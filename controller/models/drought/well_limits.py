@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pyomo.core import quicksum
+import numpy as np
 
 from controller.models.drought.drawdown import well_fields
-from controller.models.drought.formulation import MOST, Formulation, Limit, Rank, Term
+from controller.models.drought.formulation import MOST, Formulation, Limit, Rank
+from controller.models.drought.solver import Goal, Solver
 from controller.models.drought.system import System
-from controller.site.trace import Floats
+from controller.site.trace import Ints
 
 
 class WellLimits:
     def __init__(self, lp: Formulation, system: System) -> None:
         site, situation = system.site, system.situation
-        self._lp, self._system = lp, system
+        self._unit = system.flow_unit
         self._most = {
             name: source.drawdown.max_drawdown
             for name, source in site.sources.items()
@@ -23,29 +24,24 @@ class WellLimits:
         }
         self._fields = well_fields(site, situation.outlook.grid.edges, situation.pumped) if self._most else {}
         self._give = {name: [lp.leeway(Rank.DRAWDOWN, step) for step in system.steps] for name in self._most}
-        self._family = lp.family("max_drawdown", "No well is drawn down too far")
         self._added: set[tuple[str, int, int]] = set()
+        self.rows: dict[Limit, Ints] = {}
 
-    def broken_by(self, flows: Mapping[str, Floats]) -> list[Term]:
-        """New rows, for the worst well of each step in which these flows draw it down too far."""
-        rows = []
+    def add_broken_rows(self, solver: Solver, flows: Mapping[str, Ints]) -> bool:
+        """For the worst well of each step in which the solver's plan draws it down too far. False if there is none."""
+        count = len(self._added)
         for name, most in self._most.items():
-            drawdowns = self._fields[name].drawdowns(flows)
+            field, rows = self._fields[name], []
+            drawdowns = field.drawdowns({it: solver.values[flows[it]] * self._unit for it in field.theis})
             for step in (drawdowns.max(axis=0) > most + 1e-8).nonzero()[0].tolist():
-                worst = drawdowns[:, step].max()
-                wells = (drawdowns[:, step] > worst - 1e-9).nonzero()[0].tolist()
+                wells = (drawdowns[:, step] > drawdowns[:, step].max() - 1e-9).nonzero()[0].tolist()
                 if not any((name, well, step) in self._added for well in wells):
                     self._added.add((name, wells[0], step))
-                    rows.append(self._row(name, wells[0], step))
-        return rows
-
-    def _row(self, name: str, well: int, step: int) -> Term:
-        field, flow = self._fields[name], self._lp.model.flow
-        drawdown = quicksum(
-            metres * flow[source, earlier]
-            for source, response in field.response(well, step).items()
-            for earlier, metres in enumerate((response * self._system.flow_unit).tolist())
-        )
-        row = self._family.add(drawdown - self._give[name][step] <= self._most[name] - float(field.past[well, step]))
-        self._lp.limits.append((Limit(name, "max_drawdown", "length", MOST, 1.0), {step: row}))
-        return row
+                    responses = field.response(wells[0], step)
+                    places = [*(flows[it][: step + 1] for it in responses), solver.places([self._give[name][step]])]
+                    metres = np.append(np.concatenate(list(responses.values())) * self._unit, -1.0)
+                    rows.append((Goal(np.concatenate(places), metres), most - float(field.past[wells[0], step])))
+            if rows:
+                limit = Limit(name, "max_drawdown", "length", MOST, 1.0)
+                self.rows[limit] = np.append(solver.add_ceilings(rows), self.rows.get(limit, np.zeros(0, np.int64)))
+        return len(self._added) > count

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -32,17 +34,20 @@ class Workings:
         self.figure = dict(zip(model.figure, self.solver.places(model.figure.values()).tolist(), strict=True))
         self.give = {rank: self.solver.places(it for _, it in own) for rank, own in sorted(self.lp.give.items())}
         self._floor = dict(zip(model.floor, self.solver.places(model.floor.values()).tolist(), strict=True))
-        self._limits: list[tuple[Limit, Ints]] = []
+        self.first_optimum: Any = None
+        """The solver's bookmark at the last plan's first objective."""
 
     @property
     def limits(self) -> dict[Limit, Ints]:
         """The places that each of the site's limits bounds."""
-        fresh = self.lp.limits[len(self._limits) :]
-        self._limits += [(limit, self.solver.places(terms.values())) for limit, terms in fresh]
-        found: dict[Limit, Ints] = {}
-        for limit, places in self._limits:
-            found[limit] = np.append(found[limit], places) if limit in found else places
-        return found
+        return self._written_limits | self._wells.rows
+
+    @cached_property
+    def _written_limits(self) -> dict[Limit, Ints]:
+        found: dict[Limit, list[Term]] = {}
+        for limit, terms in self.lp.limits:
+            found.setdefault(limit, []).extend(terms.values())
+        return {limit: self.solver.places(terms) for limit, terms in found.items()}
 
     def table(self, places: Iterable[Ints]) -> Ints:
         """By part and step, even where there is no such part."""
@@ -69,11 +74,8 @@ class Workings:
         """False if there is no plan within the present bounds."""
         before = self.solver.values
         while self.solver.maximise(goal):
-            flows = {name: self.solver.values[self.flow[name]] for name in self.system.site.sources}
-            rows = self._wells.broken_by({name: flow * self.system.flow_unit for name, flow in flows.items()})
-            if not rows:
+            if not self._wells.add_broken_rows(self.solver, self.flow):
                 return True
-            self.solver.add_rows(rows)
         self.solver.values = before
         return False
 
