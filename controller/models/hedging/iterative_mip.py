@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Param, Var
 
@@ -15,7 +16,7 @@ from controller.models.hedging.store import LEAST_SLOPE, Row, Store, simulate
 from controller.site.trace import Floats
 
 MOST_ITERATIONS = 60
-STEP = 0.3
+STEP = 0.1
 """How far the slopes move towards each program's answer: one less the paper's scaling factor."""
 SETTLED = 1e-5
 CHANGE_COST = 1e-3
@@ -41,14 +42,15 @@ def iterative_mip(store: Store, seconds_left: Callable[[], float] = lambda: math
         )
         if results.incumbent_objective is None:
             if len(tried) == 2:
-                raise SolveError(f'HiGHS ended with {results.termination_condition.name}. Use method = "exact"')
+                cause = f"iterative_mip found no triggers, as HiGHS ended with {results.termination_condition.name}"
+                raise SolveError(f'{cause}. Design on a few years, or use method = "exact"')
             break
         results.solution_loader.load_vars()
         answer = np.array([model.slope[month].value for month in range(12)]).clip(LEAST_SLOPE, 1)
         settled = np.abs(answer - slopes).max() < SETTLED
         slopes = slopes + STEP * (answer - slopes)
         tried += [answer, slopes]
-        if settled:
+        if settled or results.termination_condition == TerminationCondition.maxTimeLimit:
             break
     return min((_ending_high_enough(store, it) for it in tried), key=lambda it: simulate(store, it.tolist()).shortage)
 
