@@ -18,6 +18,7 @@ from controller.site.trace import Floats
 
 MOST_STEPS = 100_000
 FIRST_REACH = 0.3
+"""How far the first leap may reach. Like the next constant, it bears on speed alone."""
 GROWTH = 2.0
 """How much further than the last leap the next may reach."""
 

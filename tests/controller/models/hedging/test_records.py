@@ -162,20 +162,20 @@ def test_damaged_triggers_are_not_trusted(river, damage):
 
 
 def test_the_outlook_counts_the_years_that_reach_each_phase(river):
-    """From a full lake in January, only the two dry years of ten are rationed, and the milder one less."""
+    """From a full lake in January, only the two dry years of ten are rationed. January's own forecast is wet."""
     site = river(until=2011, models__hedging__phases=[0.9, 0.8])
     outlook = plan_of(site, "2010-01-01").details["outlook"]
     assert outlook["years"] == 10
     assert [sum(month) for month in zip(*outlook["phases"], strict=True)] == pytest.approx([1] * 12)
-    assert outlook["phases"][0][1:] == [0.8] * 11
+    assert outlook["phases"][0][:6] == [1, *[0.8] * 5]
     assert outlook["phases"][2][1] >= 0.1
     assert outlook["volume_median"] == [2920] * 12
 
 
 def test_the_outlook_starts_from_todays_storage(river):
-    outlook = plan_of(river(until=2011), "2010-01-01", volumes={"lake": 0.0}).details["outlook"]
-    assert outlook["phases"][1][0] == 1
-    assert outlook["dry"][0] == 0.2
+    site = river(until=2011)
+    empty, full = (plan_of(site, "2010-01-01", volumes={"lake": it}).details["outlook"] for it in (0.0, 2920.0))
+    assert (empty["dry"][0], full["dry"][0]) == (0.2, 0)
 
 
 def test_without_a_record_there_is_no_outlook():
