@@ -38,6 +38,7 @@ def iterative_mip(store: Store, seconds_left: Callable[[], float] = lambda: math
             time_limit=min(seconds, 1e6),
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
+            threads=1,  # HiGHS keeps the first count that a process gives it, and the other models ask for one
             solver_options={"output_flag": False},
         )
         if results.incumbent_objective is None:
