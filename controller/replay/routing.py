@@ -128,6 +128,7 @@ class _Routing:
         lp.row_lower_, lp.row_upper_ = np.array(list(self._rows.values())).T / self._unit
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)  # the first count in a process holds for all its solves
         highs.setOptionValue("presolve", "off")
         highs.passModel(lp)
         highs.run()
