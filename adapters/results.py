@@ -13,14 +13,14 @@ from controller.errors import InputError, Problem
 
 def require_folder(folder: Path) -> None:
     """Finds out before a long replay, and not after it."""
-    with _explained(folder):
+    with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
 
 
 def write_replay(folder: Path, report: Mapping[str, Any]) -> None:
     summary = {key: value for key, value in report.items() if key not in ("times", "series")}
-    with _explained(folder), (folder / "series.csv").open("w", newline="", encoding="utf-8") as file:
+    with explained(folder), (folder / "series.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         # A spreadsheet would run a heading that looks like a formula.
         writer.writerow(["time", *("'" * name.startswith(tuple("=+-@")) + name for name in report["series"])])
@@ -29,7 +29,7 @@ def write_replay(folder: Path, report: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

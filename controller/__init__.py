@@ -6,11 +6,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.api import forecast_at, plan_at, replay_between
+    from controller.api import forecast_at, plan_at, replay_between, tradeoff_at, yield_of
     from controller.errors import InputError, SolveError
     from controller.stress import stress_at
 
-__all__ = ["InputError", "SolveError", "forecast_at", "plan_at", "replay_between", "stress_at"]
+__all__ = [
+    "InputError",
+    "SolveError",
+    "forecast_at",
+    "plan_at",
+    "replay_between",
+    "stress_at",
+    "tradeoff_at",
+    "yield_of",
+]
 _HOMES = {"InputError": "errors", "SolveError": "errors", "stress_at": "stress"}
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -18,6 +18,8 @@ from controller.site.live import COVERAGE, MOST_STEPS
 from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.trace import Floats
+from controller.studies.safe_yield import Question, yield_report
+from controller.studies.tradeoff import tradeoff_report
 
 Time = str | date | datetime
 
@@ -69,6 +71,37 @@ def replay_between(
     """
     first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
     return replay_report(site, run_replay(site, first, last, model, solver, progress, seed))
+
+
+def tradeoff_at(
+    site: Site, at: Time, objectives: Sequence[str] = (), model: str | None = None, levels: int = 5
+) -> dict[str, Any]:
+    """Every corner of the curve between two objectives; for more, a grid of so many `levels` of each but the first."""
+    return tradeoff_report(site, _start(site, at), model, objectives, levels)
+
+
+def yield_of(
+    site: Site,
+    start: Time | None = None,
+    end: Time | None = None,
+    *,
+    demand: float | None = None,
+    step: str | None = None,
+    streamflow: float | None = None,
+    from_full: bool = False,
+) -> dict[str, Any]:
+    """The safe yield over the rivers' record, and the storage that a mean `demand` needs, in the site's unit."""
+    for place, amount in (("--demand", demand), ("--streamflow", streamflow)):
+        if amount is not None and not 0 <= amount <= 1e12:
+            raise InputError("the command", [Problem(place, f"{amount:g} is not an amount. Give one from 0 up.")])
+    try:
+        length = None if step is None else Duration.parse(step)
+    except ValueError as error:
+        raise InputError("the command", [Problem("--step", str(error))]) from None
+    first = None if start is None else _instant(site, start, "--from")
+    last = None if end is None else _instant(site, end, "--to")
+    flow = None if demand is None else demand * site.units.size("flow")
+    return yield_report(site, Question(first, last, length, flow, streamflow, from_full))
 
 
 def _instant(site: Site, time: Time, place: str) -> float:

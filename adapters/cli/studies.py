@@ -67,7 +67,7 @@ def plan(site: SiteFile, at: At = None, model: Model = None, settings: Settings 
     from controller import plan_at
 
     loaded = load_site(site, settings or ())
-    report = plan_at(loaded, at or _this_hour(), model, timed_solver(loaded, loaded.model_named(model)))
+    report = plan_at(loaded, at or this_hour(), model, timed_solver(loaded, loaded.model_named(model)))
     print(json.dumps(report)) if as_json else tables.show_plan(loaded, report)
 
 
@@ -84,7 +84,7 @@ def forecast(
     from controller import forecast_at
 
     loaded = load_site(site, settings or ())
-    report = forecast_at(loaded, at or _this_hour(), horizon)
+    report = forecast_at(loaded, at or this_hour(), horizon)
     print(json.dumps(report)) if as_json else tables.show_forecast(loaded, report)
 
 
@@ -135,9 +135,9 @@ def stress(
 
     loaded = load_site(site, settings or ())
     with progress_bar() as progress:
-        report = stress_at(loaded, at or _this_hour(), model, days, seed, progress)
+        report = stress_at(loaded, at or this_hour(), model, days, seed, progress)
     print(json.dumps(report)) if as_json else tables.show_stress(loaded, report)
 
 
-def _this_hour() -> datetime:
+def this_hour() -> datetime:
     return datetime.now(UTC).replace(minute=0, second=0, microsecond=0)

@@ -27,7 +27,7 @@ class Programme:
         self._site, self._situation = site, situation
         self._work = Workings(site, situation)
         self._relaxed: Floats | None = None
-        if self.maximise({}, {}) is None:
+        if self.maximise({"reliability": 1.0}, {}) is None:
             Priorities(self._work, {}, [], fair=False).decide()
             self._relaxed = self._work.solver.values.clip(0)
 

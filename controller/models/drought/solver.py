@@ -15,6 +15,7 @@ from controller.models.drought.formulation import Term
 from controller.site.trace import Floats, Ints
 
 TOLERANCE = 1e-9
+_LENIENT = 1e-7
 _DUAL, _PRIMAL = 1, 4
 _Status = highspy.HighsModelStatus
 _UNBOUNDED = (
@@ -51,7 +52,7 @@ class Solver(Highs):  # type: ignore[misc]
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._solver_model = self._highs
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
+        self._tolerance = TOLERANCE
         self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
         # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -99,7 +100,7 @@ class Solver(Highs):  # type: ignore[misc]
         return other
 
     def restore(self) -> None:
-        self._bounds[:] = self._written
+        self._bounds[:], self._tolerance = self._written, TOLERANCE
 
     def fix(self, places: Ints | int, values: Floats | float) -> None:
         self._bounds[:, places] = values
@@ -115,13 +116,14 @@ class Solver(Highs):  # type: ignore[misc]
         costs = np.zeros(self.width)
         np.subtract.at(costs, goal.places, goal.weights)
         self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL if self._last_plan_fits() else _DUAL)
-        self._highs.run()
-        if self._highs.getModelStatus() not in (_Status.kOptimal, _Status.kInfeasible):
-            self._highs.clearSolver()
-            self._highs.setOptionValue("simplex_strategy", _DUAL)
-            self._highs.run()
-        status = self._highs.getModelStatus()
+        fits = self._last_plan_fits()
+        status = self._run(_PRIMAL if fits else _DUAL, self._tolerance)
+        if status != _Status.kOptimal and (fits or status != _Status.kInfeasible):
+            # Goal after goal has left the programme no room, and rounding makes it seem to have less than none.
+            self._tolerance = _LENIENT
+            if (status := self._run(_DUAL, _LENIENT)) != _Status.kOptimal:
+                self.forget()
+                status = self._run(_DUAL, _LENIENT)
         if status == _Status.kInfeasible:
             return False
         if status != _Status.kOptimal:
@@ -142,6 +144,10 @@ class Solver(Highs):  # type: ignore[misc]
         self.low[at_most] = self.high[at_most]
         self.high[at_least] = self.low[at_least]
 
+    def forget(self) -> None:
+        """The next solve starts afresh, and so with presolve."""
+        self._highs.clearSolver()
+
     def bookmark(self) -> Any:
         return self._highs.getBasis()
 
@@ -151,6 +157,12 @@ class Solver(Highs):  # type: ignore[misc]
         bookmark.row_status += [highspy.HighsBasisStatus.kBasic] * added
         self._send_bounds()
         self._highs.setBasis(bookmark)
+
+    def _run(self, strategy: int, tolerance: float) -> Any:
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        self._highs.run()
+        return self._highs.getModelStatus()
 
     def _adopt_rows(self) -> Ints:
         places = np.arange(len(self.low), self.width + self._highs.getNumRow())
@@ -163,7 +175,7 @@ class Solver(Highs):  # type: ignore[misc]
     def _last_plan_fits(self) -> bool:
         if len(self.values) != len(self.low):
             return False
-        return bool(np.maximum(self.low - self.values, self.values - self.high).max() < 100 * TOLERANCE)
+        return bool(np.maximum(self.low - self.values, self.values - self.high).max() < _LENIENT)
 
     def _send_bounds(self) -> None:
         changed = (self._bounds != self._sent).any(axis=0).nonzero()[0].astype(np.int32)

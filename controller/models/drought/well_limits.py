@@ -1,4 +1,4 @@
-"""`max_drawdown` as rows of the programme. Each is as long as the past, so it is added only once a plan breaks it."""
+"""`max_drawdown` as rows of the programme. Each is as long as the past, so they are added only once they are needed."""
 
 from __future__ import annotations
 
@@ -33,7 +33,10 @@ class WellLimits:
         for name, most in self._most.items():
             field, rows = self._fields[name], []
             drawdowns = field.drawdowns({it: solver.values[flows[it]] * self._unit for it in field.theis})
-            for step in (drawdowns.max(axis=0) > most + 1e-8).nonzero()[0].tolist():
+            limit, broken = Limit(name, "max_drawdown", "length", MOST, 1.0), drawdowns.max(axis=0) > most + 1e-8
+            if broken.any() and limit not in self.rows:
+                broken[:] = True  # or else the pumping just moves to the other steps, a few at a time
+            for step in broken.nonzero()[0].tolist():
                 wells = (drawdowns[:, step] > drawdowns[:, step].max() - 1e-9).nonzero()[0].tolist()
                 if not any((name, well, step) in self._added for well in wells):
                     self._added.add((name, wells[0], step))
@@ -42,6 +45,5 @@ class WellLimits:
                     metres = np.append(np.concatenate(list(responses.values())) * self._unit, -1.0)
                     rows.append((Goal(np.concatenate(places), metres), most - float(field.past[wells[0], step])))
             if rows:
-                limit = Limit(name, "max_drawdown", "length", MOST, 1.0)
                 self.rows[limit] = np.append(solver.add_ceilings(rows), self.rows.get(limit, np.zeros(0, np.int64)))
         return len(self._added) > count

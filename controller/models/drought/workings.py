@@ -34,6 +34,7 @@ class Workings:
         self.figure = dict(zip(model.figure, self.solver.places(model.figure.values()).tolist(), strict=True))
         self.give = {rank: self.solver.places(it for _, it in own) for rank, own in sorted(self.lp.give.items())}
         self._floor = dict(zip(model.floor, self.solver.places(model.floor.values()).tolist(), strict=True))
+        self._cold = True
         self.first_optimum: Any = None
         """The solver's bookmark at the last plan's first objective."""
 
@@ -73,6 +74,9 @@ class Workings:
     def maximise(self, goal: Goal) -> bool:
         """False if there is no plan within the present bounds."""
         before = self.solver.values
+        if self._cold and goal.places.tolist() == [self.figure["reliability"]]:
+            self._start_from_equal_shares(goal)
+        self._cold = False
         while self.solver.maximise(goal):
             if not self._wells.add_broken_rows(self.solver, self.flow):
                 return True
@@ -93,6 +97,19 @@ class Workings:
             {name: values[places] * system.flow_unit for name, places in self.spill.items()},
             {name: values[store.volume] * system.volume_unit for name, store in self.stores.items()},
         )
+
+    def _start_from_equal_shares(self, reliability: Goal) -> None:
+        """With one share for all the programme shrinks to a fraction, and its optimum is nearly always the true one."""
+        solver, rows = self.solver, self.solver.places(self.lp.model.reliability.values())
+        floor = self._floor["reliability"]
+        wanted = solver.low[floor], solver.high[floor]
+        solver.high[rows] = 0.0
+        solver.free(floor)
+        if solver.maximise(reliability) and self._wells.add_broken_rows(solver, self.flow):
+            solver.forget()
+            solver.maximise(reliability)
+        solver.high[rows] = np.inf
+        solver.low[floor], solver.high[floor] = wanted
 
     def _by_part(self, variables: Term, parts: Iterable[str]) -> dict[str, Ints]:
         return {part: self.solver.places(variables[part, step] for step in self.system.steps) for part in parts}
