@@ -38,6 +38,13 @@ class Goal(NamedTuple):
         return float(values[self.places] @ self.weights)
 
 
+def _new_highs() -> highspy.Highs:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # the first count in a process holds for all its solves
+    return highs
+
+
 class Solver(Highs):  # type: ignore[misc]
     """Pyomo's persistent interface, with bounds and answers as arrays.
 
@@ -49,9 +56,8 @@ class Solver(Highs):  # type: ignore[misc]
     def __init__(self, model: Any) -> None:
         super().__init__()
         self._model = model
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs: Any = _new_highs()
         self._solver_model = self._highs
-        self._highs.setOptionValue("output_flag", False)
         self._tolerance = TOLERANCE
         self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
         # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
@@ -94,8 +100,7 @@ class Solver(Highs):  # type: ignore[misc]
     def copy(self) -> highspy.Highs:
         """The programme with its present bounds, for another kind of solve."""
         self._send_bounds()
-        other = highspy.Highs()  # type: ignore[no-untyped-call]
-        other.setOptionValue("output_flag", False)
+        other = _new_highs()
         other.passModel(self._highs.getLp())
         return other
 
