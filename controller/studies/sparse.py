@@ -71,6 +71,7 @@ class Sparse:
         used = np.union1d(matrix.indices, np.append(goal[0], list(bounds)))
         by_column = matrix[:, used].tocsc()
         lp, highs = highspy.HighsLp(), highspy.Highs()  # type: ignore[no-untyped-call]
+        highs.setOptionValue("threads", 1)  # as everywhere: HiGHS refuses a second count in one process
         lp.num_row_, lp.num_col_ = by_column.shape
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = costs[used], low[used], high[used]
         lp.row_lower_, lp.row_upper_ = np.full(len(rows), -np.inf), self._most[rows]
