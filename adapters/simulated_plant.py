@@ -16,8 +16,11 @@ from controller.site.site import Site
 
 def commanding_model(site: Site, name: str | None) -> str:
     """The model that was asked for, or else the first that writes the most of the site's setpoints."""
-    fitting = max(site.models, key=lambda it: len(site.seen_by(it).setpoints), default=None)
-    return site.model_named(name or fitting)
+
+    def fit(model: str) -> tuple[int, bool]:
+        return len(site.seen_by(model).setpoints), not site.models[model].switches_pumps
+
+    return site.model_named(name or max(site.models, key=fit, default=None))
 
 
 def simulated_plant(

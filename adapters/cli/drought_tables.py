@@ -35,7 +35,12 @@ def show_allocation(out: Console, site: Site, report: Report) -> None:
     figures, rows = report["figures"], _rows(site)
     out.print(by_time(site, report["times"], _storage_and_supply(report)))
     out.print("\nVolumes are at the end of each step. --json gives every flow.\n")
-    out.print(table(["over the plan", ""], ([what, show(figures[name])] for name, (what, show) in rows.items() if name in figures)))
+    out.print(
+        table(
+            ["over the plan", ""],
+            ([what, show(figures[name])] for name, (what, show) in rows.items() if name in figures),
+        )
+    )
     for it in report["bottlenecks"]:
         size = f"1 {it['unit']}".strip()
         gain = f"{number(it['worth'])} of {it['objective']}"

@@ -34,7 +34,7 @@ _STEPPED_BACK = "the clock has stepped back"
 
 def _drive_for(site: Site, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> Drive:
     if site.allocator:
-        return AllocationDrive(site, site.allocator, facts)
+        return AllocationDrive(site, site.allocator, record, facts)
     return SwitchDrive(site, site.piped, record, facts) if site.piped else FlowDrive(site, ledger, facts)
 
 
@@ -219,6 +219,7 @@ class Loop:
         if not (waits and actuator.in_force):
             around = self._drive.held(state, actuator.failed)
             self._command = self._steering.command(state, mode, values, actuator.in_force, around)
+            self._findings.amend(now, self._command.memory)
         command, away = self._command, self._drive.out_of_reach(state)
         if mode == "shadow" or self._stopped:
             command, away = Command("plc"), {}

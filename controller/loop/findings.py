@@ -36,3 +36,12 @@ class Findings:
         if plan.memory != self.memory:
             record.remember(**{self._fact: plan.memory})
         self.memory, self._raised = plan.memory, plan.alarms
+
+    def amend(self, now: float, decided: Memory) -> None:
+        """A phase that an old plan's rule declares or lifts counts as a new plan's would."""
+        if decided and (phase := decided["phase"]) != self.memory.get("phase"):
+            self.memory = {**self.memory, **decided}
+            self._record.remember(**{self._fact: self.memory})
+            self._raised = {**self._raised, "rationing": f"phase {phase} of rationing, by the last plan's rule"}
+            self._record.alarm(now, "rationing", "")
+            self._record.alarm(now, "rationing", self._raised["rationing"] if phase else "")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from controller.observe.state import State
-from controller.plans import Plan, Situation
+from controller.plans import Memory, Plan, Situation
 from controller.site.live import Mode
 
 Source = Literal["plan", "rule", "level_control", "plc"]
@@ -34,6 +34,8 @@ class Command:
     """When the setpoints will change by themselves."""
     left: Mapping[str, str] = field(default_factory=dict)
     """Why it has no setpoint for these."""
+    memory: Memory = field(default_factory=dict)
+    """What a plan's rule has just decided, and the next plan must start from."""
 
 
 class Pilot(Protocol):

@@ -78,4 +78,4 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
 
 
 def _shares(part: Floats, whole: Floats, most: float = 1.0) -> Floats:
-    return np.divide(part, whole, out=np.full(part.shape, most), where=whole > 0).clip(max=most)
+    return np.asarray(np.divide(part, whole, out=np.full(part.shape, most), where=whole > 0).clip(max=most))

@@ -61,7 +61,8 @@ class _Routing:
             self._add_reservoir(name, is_full=name in full)
         for name in site.junctions:
             inflow, passing = values[f"{name}.inflow"], values[f"{name}.max_flow"]
-            self._add("", 0.0, inflow, 0.0, {name: 1, f"{name} through": 1})
+            # A river runs on down its links, and is lost only where they are full.
+            self._add("", 0.0, inflow, 100 * _DETOUR, {name: 1, f"{name} through": 1})
             self._rows[f"{name} through"] = 0.0, passing
         for name in site.sources:
             told = any(link in interval.releases for link in site.network.out_of[name])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from controller.errors import Problem
 from controller.site.live import ModelSettings
+from controller.site.series import Record
 from controller.site.units import Units
 
 if TYPE_CHECKING:
@@ -34,6 +37,13 @@ class AllocationSettings(ModelSettings):
         if self.inflow_quantile and self.expected_inflow == "actual":
             problems.append(Problem("inflow_quantile", 'an "actual" inflow has no quantile. Remove one of them.'))
         return problems
+
+    def problems_at(self, site: Site, name: str, now: float) -> Iterator[Problem]:
+        """Taken for zero, a demand would get no water."""
+        for demand, it in site.demands.items():
+            if isinstance(it.flow, Record) and np.isnan(it.flow.known_at(now, site.calendar).values).all():
+                remedy = 'Start later, add earlier rows, or write known = "always".'
+                yield Problem(f"demands.{demand}.flow", f"no row of {it.flow.file} is known yet. {remedy}")
 
 
 def settings_of(view: Site) -> AllocationSettings:

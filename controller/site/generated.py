@@ -114,7 +114,7 @@ def _periods(start: float, end: float, calendar: Calendar, unit: str) -> tuple[D
     first, last = (np.datetime64(calendar.local(time).date()) for time in (start, max(start, end - 1)))
     kind = f"datetime64[{unit}]"
     periods = np.arange(first.astype(kind), last.astype(kind) + 2)
-    edges = calendar.first_reaching(periods.astype("datetime64[D]").astype(np.int64) * DAY)
+    edges = calendar.first_reaching(periods.astype("datetime64[D]").astype(np.float64) * DAY)
     lasts = np.diff(edges) > 0  # a zone that crosses the date line skips a day
     return periods[:-1][lasts], np.append(edges[:-1][lasts], edges[-1])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -88,6 +88,8 @@ class Overrides:
 
     hours: tuple[Hours, ...] = ()
     zero_during: tuple[tuple[float, float], ...] = ()
+    prorated: bool = False
+    """Whether an outage takes only its share of a step. An hour's repair must not shut a main for a month."""
 
     def apply(self, trace: Trace, calendar: Calendar) -> Trace:
         start, end = trace.edges[0], trace.edges[-1]
@@ -120,6 +122,9 @@ class Varying:
 
     def by_step(self, trace: Trace, edges: Floats, calendar: Calendar) -> Floats:
         """A value for each step, from a trace of the series that has no gaps."""
+        if self.overrides and self.overrides.prorated:
+            share = self.overrides.apply(Trace.flat(edges[0], edges[-1], 1.0), calendar).mean(edges)
+            return np.where(share > 0, replace(self, overrides=None).by_step(trace, edges, calendar), 0.0) * share
         if self.overrides:
             trace = self.overrides.apply(trace.between(edges[0], edges[-1]), calendar)
         return {"mean": trace.mean, "lowest": trace.lowest, "highest": trace.highest}[self.take](edges)

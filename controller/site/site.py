@@ -82,7 +82,8 @@ class Site:
             if self.allocator:
                 add("demands", name, revenue=demand.revenue)
         for name, link in self.links.items():
-            add("links", name, _zero_during(link.outages), min_flow=link.min_flow, max_flow=link.max_flow)
+            outages = _zero_during(link.outages, prorated=bool(self.allocator))
+            add("links", name, outages, min_flow=link.min_flow, max_flow=link.max_flow)
             add("links", name, cost=link.cost, energy=link.energy)
             if self.allocator:
                 add("links", name, low_flow=link.low_flow)
@@ -159,5 +160,5 @@ class Site:
         raise InputError(self.name, [problem])
 
 
-def _zero_during(outages: tuple[Outage, ...]) -> Overrides | None:
-    return Overrides(zero_during=tuple((outage.start, outage.end) for outage in outages)) if outages else None
+def _zero_during(outages: tuple[Outage, ...], *, prorated: bool = False) -> Overrides | None:
+    return Overrides((), tuple((outage.start, outage.end) for outage in outages), prorated) if outages else None

@@ -11,8 +11,9 @@ from controller.errors import SolveError
 from controller.loop import reach
 from controller.loop.allocated.guard import AllocationGuard
 from controller.loop.allocated.pilot import AllocationPilot
+from controller.loop.record import Record
 from controller.loop.steering import STRAY
-from controller.observe.state import State, present_flow
+from controller.observe.state import State
 from controller.plans import Plan, Situation
 from controller.site.allocating import settings_of
 from controller.site.calendar import DAY
@@ -23,10 +24,11 @@ LEVEL_KEEPS = DAY
 
 
 class AllocationDrive:
-    def __init__(self, site: Site, model: str, facts: Mapping[str, Any]) -> None:
-        self._site = site
-        self._volumes: dict[str, float] = {}
-        self._read_at = dict.fromkeys(site.reservoirs, -math.inf)
+    def __init__(self, site: Site, model: str, record: Record, facts: Mapping[str, Any]) -> None:
+        self._site, self._record, self._fact = site, record, f"levels of {model}"
+        kept = {name: it for name, it in facts.get(self._fact, {}).items() if name in site.reservoirs}
+        self._volumes: dict[str, float] = {name: volume for name, (_, volume) in kept.items()}
+        self._read_at = {name: kept[name][0] if name in kept else -math.inf for name in site.reservoirs}
         self.guard = AllocationGuard(site, max(len(settings_of(site).rations), 1), facts)
         self.pilot = AllocationPilot(site, model, self._volumes)
 
@@ -34,6 +36,7 @@ class AllocationDrive:
         for name in self._read_at:
             if (volume := state.volume(name)) is not None:
                 self._volumes[name], self._read_at[name] = volume, state.time
+        self._record.remember(**{self._fact: {it: (self._read_at[it], volume) for it, volume in self._volumes.items()}})
         return {}
 
     def unmetered(self, in_force: Mapping[str, float]) -> Mapping[str, float]:
@@ -49,11 +52,12 @@ class AllocationDrive:
         }
 
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
-        """A link with no setpoint is not held: it is the PLC's to carry what the releases and rations leave it."""
+        """A link whose flow is not known is not held: it is the PLC's to carry what the rations leave it."""
         return {
-            quantity.removesuffix(".flow"): present_flow(self._site, state, quantity) or 0.0
+            quantity.removesuffix(".flow"): flow
             for quantity, asset in state.assets.items()
             if quantity.endswith(".flow") and (quantity in failed or not asset.remote)
+            if (flow := self.pilot.as_it_runs(quantity, state)) is not None
         }
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
@@ -63,7 +67,7 @@ class AllocationDrive:
         if blind := self._blindness(state.time):
             raise SolveError(blind)
         ramps = reach.ramps(self._site, state, self.guard.flows, in_force)
-        return replace(situation, ramps=ramps, memory={**situation.memory, **self.pilot.phase_beyond_plan()})
+        return replace(situation, volumes={**situation.volumes, **self._volumes}, ramps=ramps)
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         return {}

@@ -8,7 +8,7 @@ from typing import Any
 
 from controller.loop.guard import Allowed, Guard, RefusedError
 from controller.nodes import NodeType
-from controller.observe.state import State, present_flow
+from controller.observe.state import State
 from controller.site.site import Site
 
 COARSEST = 0.01
@@ -40,16 +40,15 @@ class AllocationGuard:
         values: Mapping[str, float],
         type_of: Callable[[str], NodeType | None],
     ) -> tuple[dict[str, Allowed], dict[str, str]]:
-        allowed, refused = {}, {}
-        for quantity, value in wanted.items():
-            node = type_of(self._site.setpoints[quantity].node)
+        releases = {quantity: flow for quantity, flow in wanted.items() if quantity.endswith(".flow")}
+        # A river can be let by and a demand rationed, so only the links count against a limit that they share.
+        yielding = {quantity: 0.0 for own in self._site.draws.values() for quantity in own}
+        allowed, refused = self.flows.screen(releases, state, in_force, {**values, **yielding}, type_of)
+        for quantity in (it for it in wanted if it not in releases):
             try:
-                if quantity.endswith(".flow"):
-                    if quantity not in in_force and (flow := present_flow(self._site, state, quantity)) is not None:
-                        self.note(quantity, flow, state.time)
-                    allowed[quantity] = self.flows.allow(quantity, value, state.time, values, node)
-                else:
-                    allowed[quantity] = self._ration(quantity, value, node)
+                allowed[quantity] = self._ration(
+                    quantity, wanted[quantity], type_of(self._site.setpoints[quantity].node)
+                )
             except RefusedError as error:
                 refused[quantity] = f"the guard refused it: {error}"
         return allowed, refused

@@ -25,20 +25,18 @@ class AllocationPilot:
         self._asked: tuple[int, int] | None = None
         self._setpoints: dict[str, float] = {}
 
-    def phase_under(self, proposal: int) -> dict[str, int]:
+    def _phase_under(self, proposal: int) -> dict[str, int]:
         """The phase that this plan's rule last gave, as a model's memory holds it."""
         phase = self._setpoints.get(f"{self._model}.phase")
         return {"phase": round(phase)} if phase is not None and self._asked and self._asked[0] == proposal else {}
-
-    def phase_beyond_plan(self) -> dict[str, int]:
-        """The same, where the rule has been followed past its plan's first step."""
-        return self.phase_under(self._asked[0]) if self._asked and self._asked[1] else {}
 
     def setpoint_of(self, pump: str) -> str:
         return f"{pump}.flow"
 
     def as_it_runs(self, quantity: str, state: State) -> float | None:
-        return present_flow(self._site, state, quantity)
+        """Only in local does a setpoint's node show the real flow. Otherwise it may hold any old value."""
+        in_local = quantity in state.assets and state.assets[quantity].remote is False
+        return present_flow(self._site, state, quantity) if in_local else state.values.get(quantity)
 
     def danger(self, proposal: Proposal, state: State, values: Mapping[str, float]) -> str:
         """Releases are planned from a reservoir that has run out. A hedging rule answers to the storage by itself."""
@@ -61,13 +59,19 @@ class AllocationPilot:
         self, proposal: Proposal, now: float, values: Mapping[str, float], in_force: Mapping[str, float]
     ) -> Command:
         plan, situation = proposal.plan, proposal.situation
-        step = plan.step_at(now) or 0
+        step, decided = plan.step_at(now) or 0, {}
         if self._asked != (proposal.number, step):
             volumes = {**situation.volumes, **(self._volumes if step else {})}
-            memory = {**plan.memory, **self.phase_under(proposal.number)}
+            memory = {**plan.memory, **self._phase_under(proposal.number)}
             setpoints = cast(AllocationRule, plan.rule).setpoints(step, volumes, memory)
             for name in self._site.demands:
                 demand, supply = situation.outlook.values[f"{name}.flow"][step], setpoints[f"{name}.supply"]
                 setpoints[f"{name}.supply_share"] = float(supply / demand) if supply < demand * (1 - IN_FULL) else 1.0
             self._asked, self._setpoints = (proposal.number, step), setpoints
-        return Command("plan", self._setpoints, until=float(plan.edges[step + 1]))
+            decided = self._phase_under(proposal.number) if step else {}
+        outages = [(name, outage) for name, link in self._site.links.items() for outage in link.outages]
+        shut = {f"{name}.flow": 0.0 for name, outage in outages if outage.start <= now < outage.end}
+        changes = (time for _, outage in outages for time in (outage.start, outage.end) if time > now)
+        return Command(
+            "plan", self._setpoints | shut, until=min([float(plan.edges[step + 1]), *changes]), memory=decided
+        )

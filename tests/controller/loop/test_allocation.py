@@ -187,3 +187,85 @@ def test_the_triggers_are_designed_once_and_again_when_the_site_changes(hedging,
     hedging.restart(hedged(tmp_path, demands__town__flow=101))
     hedging.run(DAY)
     assert designs() == {"2019-10-01", "2019-11-06"}
+
+
+def test_a_phase_that_the_rule_declares_while_solves_fail_is_an_alarm_and_outlasts_a_restart(make_rig, tmp_path):
+    rig = make_rig(hedged(tmp_path, models__water__lift_margin=0.3), "2019-09-29")
+    phase_at(rig, 10_000)
+    rig.solver_fault = "it died"
+
+    assert [phase_at(rig, 4200), phase_at(rig, 4200)] == [0, 1]
+    assert "phase 1" in rig.status.alarms["rationing"]
+    rig.solver_fault = None
+    rig.restart()
+    assert phase_at(rig, 5500) == 1
+
+
+def test_an_old_approved_plan_does_not_make_the_proposed_phase_flap(make_rig, tmp_path):
+    rig = make_rig(hedged(tmp_path, models__water__lift_margin=0.3, control__mode="advise"), "2019-09-29")
+    phase_at(rig, 10_000)
+    rig.order("approve", rig.status.latest_plan)
+    proposed = []
+
+    for volume in (10_000, 10_000, 10_000, 4200, 5200, 4200, 5200):
+        phase_at(rig, volume)
+        proposed.append(rig.status.figures["phase"])
+
+    assert proposed == [0, 0, 0, 1, 1, 1, 1]
+
+
+def test_a_restart_during_a_gauges_blip_keeps_the_ration(hedging):
+    hedging.works.volumes["lake"] = 100
+    hedging.wait(1)
+    hedging.step()
+    hedging.readings[VOLUME] = Reading(fault="Bad")
+    hedging.wait(60)
+
+    hedging.restart()
+    hedging.step()
+
+    assert hedging.status.setpoints["water.phase"] == 2
+
+
+FULL = {"capacity": 50_000}
+
+
+def test_a_release_that_is_refused_is_not_taken_for_shut(make_rig):
+    rig = make_rig(allocated(reservoirs__lake=FULL))
+    rig.refusals[RELEASE] = "BadUserAccessDenied"
+    rig.step()
+    rig.wait(3700)
+    rig.refusals.clear()
+
+    rig.loop.tick()
+
+    assert set(rig.written(SHARE)) == {1}
+    assert min(rig.written(RELEASE)) == pytest.approx(100)
+
+
+def test_an_outage_shuts_a_release_for_its_own_time_and_not_for_the_step(make_rig):
+    outage = {"from": "2022-09-03", "to": "2022-09-04"}
+    rig, released = make_rig(allocated(reservoirs__lake=FULL, links__intake__outages=[outage])), []
+
+    rig.run(4 * DAY, lambda: released.append(rig.plc.image[RELEASE]))
+
+    assert released == pytest.approx([100] * 4 + [0] * 2 + [100] * 2)
+
+
+def test_a_release_gives_way_to_one_in_local_on_the_same_well(make_rig):
+    document = allocated(
+        reservoirs__lake={"capacity": 1e6, "initial_volume": 0},
+        sources__well={"max_flow": 100},
+        links__ours={"from": "well", "to": "works"},
+        links__theirs={"from": "well", "to": "works", "cost": 1},
+        tags={"lake.volume": {"node": VOLUME}, "theirs.flow": {"node": "s=Flow"}},
+        setpoints={"ours.flow": {"node": RELEASE}, "theirs.flow": {"node": "s=Theirs", "remote": REMOTE}},
+    )
+    rig = make_rig(document)
+    rig.plc.image[REMOTE] = 0
+    rig.run(DAY)
+    rig.readings["s=Flow"] = Reading(80.0)
+
+    rig.run(DAY)
+
+    assert rig.status.setpoints == pytest.approx({"ours.flow": 20})

@@ -2,7 +2,7 @@ import pytest
 
 from adapters.site_file import load_site, site_from
 from controller import InputError, replay_between
-from tests.basins import hedged, one_lake
+from tests.basins import hedged, monthly_record, one_lake
 from tests.needs import shared
 
 
@@ -43,3 +43,27 @@ def test_a_replay_from_mid_month_goes_on_by_calendar_months(tmp_path):
 def test_a_replay_with_no_record_behind_it_is_refused_before_it_starts(tmp_path):
     with pytest.raises(InputError, match=r"models\.water\.design"):
         replay_between(site_from(hedged(tmp_path)), "2000-03-01", "2005-01-01")
+
+
+def test_what_a_town_leaves_of_a_river_runs_on():
+    document = one_lake(junctions__works={"inflow": 500}, links__sea={"from": "works", "low_flow": 10})
+
+    report = replay_between(site_from(document), "2022-01-01", "2022-01-21")
+
+    assert report["series"]["sea.flow"] == pytest.approx([400, 400])
+
+
+def test_a_days_outage_costs_a_days_supply():
+    intake = {"from": "lake", "to": "works", "outages": [{"from": "2022-01-01", "to": "2022-01-02"}]}
+    document = one_lake(reservoirs__lake={"capacity": 50_000}, links__intake=intake)
+
+    report = replay_between(site_from(document), "2022-01-01", "2022-01-21")
+
+    assert report["series"]["town.supply"] == pytest.approx([90, 100])
+
+
+def test_a_demand_of_which_nothing_is_known_is_refused_and_not_taken_for_zero(tmp_path):
+    site = site_from(one_lake(demands__town__flow=monthly_record(tmp_path, [100] * 24, 2022)))
+
+    with pytest.raises(InputError, match=r"demands.town.flow +no row of .* is known yet"):
+        replay_between(site, "2022-01-01", "2022-04-01")

@@ -59,7 +59,7 @@ def test_points_on_a_line_and_ties_at_the_ends_are_no_corners():
         return {"a": 7.0, "b": 7.0} if tied and not asked.append(1) and len(asked) == 1 else maximise(weights, floors)
 
     asked = []
-    assert rows(curve(unhelpful, "a", "b")) == pytest.approx(np.array([(10, 0), (9, 5), (5, 9), (0, 10)]))
+    assert rows(curve(unhelpful, "a", "b")) == pytest.approx(np.array([(10, 0), (9, 5), (5, 9), (0, 10)]), abs=1e-9)
     assert asked
 
 

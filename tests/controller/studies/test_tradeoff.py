@@ -93,7 +93,7 @@ def test_two_rivers_ends_at_its_two_known_plans():
 
 
 def test_a_plan_with_a_floor_lies_on_lakelands_curve():
-    path, short = ROOT / "config/lakeland.toml", "models.drought.horizon=100d"
+    path, short = ROOT / "config/lakeland.toml", "models.drought.horizon=250d"
     points = tradeoff_at(load_site(path, [short]), "2027-03-01")["points"]
     left, right = max(pairwise(points), key=lambda pair: pair[0]["reliability"] - pair[1]["reliability"])
     floor = 0.3 * left["reliability"] + 0.7 * right["reliability"]
