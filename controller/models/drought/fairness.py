@@ -93,5 +93,5 @@ class Fairness:
                 index = self._index[place] = len(self._index)
                 rows.append(model.fair.add(1 / size * variable - model.level - model.lift[index] >= 0))
         if rows:
-            self._rows = np.append(self._rows, self._solver.add_rows(rows))
+            self._rows = np.append(self._rows, self._solver.add_idle_rows(rows))
         return np.array([self._index[place] for place in places.tolist()], dtype=np.int64)

@@ -32,6 +32,10 @@ class Drought:
         objectives, floors = self._settings.maximise, self._settings.floors
         work = Workings(self._site, situation)
         goals = [work.goal({name: 1.0}) for name in objectives]
+        unpriced = not all(work.system.value(name, "revenue").any() for name in self._site.demands)
+        if unpriced and "maximise" not in self._settings.model_fields_set:
+            # Or else water that earns nothing is kept back, and one step's outage cuts off the whole horizon.
+            goals.insert(1, work.supplied)
         decision, settled = Priorities(work, floors, goals, fair=True).decide()
         plan = _checked(self._site, situation, decision, floors, proven=settled.proven)
         details = {"bottlenecks": bottlenecks(work, objectives, floors, settled.gates)}
@@ -45,14 +49,13 @@ def with_foresight(site: Site, situation: Situation) -> Plan:
     `streamflow`, and under hedging with their whole low flow.
     """
     from controller.models.drought.priorities import Priorities
-    from controller.models.drought.solver import Goal
     from controller.models.drought.workings import Workings
 
     settings, work = settings_of(site), Workings(site, situation)
     stated = settings.floors if isinstance(settings, Settings) else {"streamflow": 1.0}
     floors = {name: floor for name, floor in stated.items() if name == "streamflow" and work.system.rivers}
-    supplied = Goal.of(work.table(work.share.values()), work.system.demands * work.system.lengths)
-    decision, settled = Priorities(work, floors, [work.goal({"reliability": 1.0}), supplied], fair=False).decide()
+    goals = [work.goal({"reliability": 1.0}), work.supplied]
+    decision, settled = Priorities(work, floors, goals, fair=False).decide()
     return _checked(site, situation, decision, floors, proven=settled.proven)
 
 

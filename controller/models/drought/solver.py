@@ -68,6 +68,7 @@ class Solver(Highs):  # type: ignore[misc]
         self._written = np.array([lp.col_lower_, lp.col_upper_])
         self._sent, self._bounds = self._written.copy(), self._written.copy()
         self.values, self.duals = np.zeros(self.width), np.zeros(self.width)
+        self._costs: Floats | None = None
         self._rows: dict[Term, int] = {}
         self.add_rows([it for family in model.component_objects(Constraint) for it in family.values()])
 
@@ -87,6 +88,12 @@ class Solver(Highs):  # type: ignore[misc]
         self.add_constraints(rows)
         places = self._adopt_rows()
         self._rows |= zip(rows, places.tolist(), strict=True)
+        return places
+
+    def add_idle_rows(self, rows: list[Term]) -> Ints:
+        """They hold only while `low` says so. Left in force, one could take over a bound's dual value."""
+        places = self.add_rows(rows)
+        self._written[:, places] = self._bounds[:, places] = [[-np.inf], [np.inf]]
         return places
 
     def add_ceilings(self, rows: Sequence[tuple[Goal, float]]) -> Ints:
@@ -122,7 +129,10 @@ class Solver(Highs):  # type: ignore[misc]
         np.subtract.at(costs, goal.places, goal.weights)
         self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
         fits = self._last_plan_fits()
-        status = self._run(_PRIMAL if fits else _DUAL, self._tolerance)
+        # Under a new goal the dual method has nothing to build on, while the last plan is still nearly a plan.
+        new_goal = self._costs is not None and not np.array_equal(costs, self._costs)
+        self._costs = costs
+        status = self._run(_PRIMAL if fits or new_goal else _DUAL, self._tolerance)
         if status != _Status.kOptimal and (fits or status != _Status.kInfeasible):
             # Goal after goal has left the programme no room, and rounding makes it seem to have less than none.
             self._tolerance = _LENIENT

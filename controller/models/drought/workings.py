@@ -50,6 +50,11 @@ class Workings:
             found.setdefault(limit, []).extend(terms.values())
         return {limit: self.solver.places(terms) for limit, terms in found.items()}
 
+    @property
+    def supplied(self) -> Goal:
+        """All the water that districts get."""
+        return Goal.of(self.table(self.share.values()), self.system.demands * self.system.lengths)
+
     def table(self, places: Iterable[Ints]) -> Ints:
         """By part and step, even where there is no such part."""
         return np.array(list(places), dtype=np.int64).reshape(-1, len(self.system.steps))
