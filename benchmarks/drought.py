@@ -4,7 +4,8 @@
 
 The system is config/lakeland.toml: 3 reservoirs, 12 districts and 60 periods. It is planned from the start of each
 season. Growth is measured with the example's limit on drawdown, whose rows are each as long as the past, and with
-drawdown only reported, as in the paper. A time is the median of the repeats, by the wall clock, so run it on a quiet machine.
+drawdown only reported, as in the paper. A time is the median of the repeats, by the wall clock, so run it on a quiet
+machine.
 """
 
 import argparse
