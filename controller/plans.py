@@ -66,6 +66,8 @@ class Situation:
     """The past flow of each source whose drawdown is worked out."""
     memory: Memory = field(default_factory=dict)
     """What the last plan asked to have kept."""
+    salinities: Mapping[str, float] = field(default_factory=dict)
+    """In mg/L, of the aquifers and reservoirs in which it is known. The others are at their initial ones."""
 
 
 @dataclass(frozen=True)

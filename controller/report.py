@@ -56,7 +56,11 @@ def _schedule_report(site: Site, plan: Plan, schedule: Schedule) -> dict[str, An
 
 
 def timed_series(site: Site, edges: Floats, series: Mapping[str, Floats]) -> dict[str, Any]:
-    """With the levels of the tanks whose shape is known."""
+    """With the levels of the tanks whose shape is known, and each two-way link as one flow."""
+    series = dict(series)
+    for name, reverse in site.reverses.items():
+        if f"{reverse}.flow" in series:
+            series[f"{name}.flow"] = series[f"{name}.flow"] - series.pop(f"{reverse}.flow")
     levels = {
         f"{name}.level": np.array([tank.level_at(volume) for volume in series[f"{name}.volume"]])
         for name, tank in site.stores.items()

@@ -85,7 +85,7 @@ class Forecaster:
 
     def _by_season(self, quantity: str, varying: Varying, record: Record, grid: Grid) -> tuple[list[Floats], str]:
         """The values; and for an inflow that is not known, the two sides of its band."""
-        calendar, edges, inflow = self._site.calendar, grid.edges, quantity.endswith(".inflow")
+        calendar, edges, inflow = self._site.calendar, grid.edges, quantity.endswith((".inflow", ".recharge"))
         known = record.known_at(edges[0], calendar)
         published = (record.rows if inflow and self._foresight else known).between(edges[0], edges[-1])
         if published.covers(edges[0], edges[-1]):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.models import drought, hedging, pump_combinations, robust_pumping
+from controller.models import drought, hedging, pump_combinations, robust_pumping, salinity
 from controller.plans import Model
 from controller.site.live import ModelSettings
 from controller.site.site import Site
@@ -23,6 +23,7 @@ KINDS = {
     "pump_combinations": Kind(pump_combinations.Settings, pump_combinations.PumpCombinations),
     "drought": Kind(drought.Settings, drought.Drought),
     "hedging": Kind(hedging.Settings, hedging.Hedging),
+    "salinity": Kind(salinity.Settings, salinity.Salinity),
 }
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from controller.ports import Reading
 from controller.site.calendar import MINUTE
 from controller.site.live import Tag
+from controller.site.salts import SALTIEST
 from controller.site.shape import GAUGE_ERROR
 from controller.site.site import Site
 from controller.site.units import measure_of
@@ -75,6 +76,9 @@ def observe(site: Site, readings: Mapping[str, Reading], time: float) -> State:
             values[name] = value
         except ValueError as fault:
             faults[quantity] = f"{quantity} ({tag.node}) is not trusted: {fault}"
+    for link, reverse in site.reverses.items():
+        if (flow := values.get(f"{link}.flow")) is not None:
+            values |= {f"{link}.flow": max(flow, 0.0), f"{reverse}.flow": max(-flow, 0.0)}
     assets = {
         quantity: Asset(number(point.node), switch(point.remote) if point.remote else True, switch(point.enable))
         for quantity, point in site.setpoints.items()
@@ -92,7 +96,11 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     part, _, word = quantity.rpartition(".")
     value = reading.value * site.unit_size(quantity, tag.unit)
     reads = f"it reads {site.units.show(value, measure_of(quantity))}"
-    if part in site.stores and word != "inflow":
+    if word in ("salinity", "removal_ratio"):
+        if not 0 <= value <= (SALTIEST if word == "salinity" else 1.0):
+            raise ValueError(f"{reads}, which is not a {word.replace('_', ' ')}. Check the node and the tag's unit")
+        return quantity, value
+    if word in ("volume", "level"):
         tank = site.stores[part]
         volume = tank.volume_at(value) if word == "level" else value
         if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
@@ -106,6 +114,8 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     storage = sum(tank.overflow for tank in site.stores.values()) or math.inf
     if abs(value) * MINUTE > storage:
         raise ValueError(f"{reads}, which would move all the site's storage in a minute. Check the meter and its unit")
+    if part in site.reverses:
+        return quantity, value
     if value < 0 and -value * 1000 * 60 * MINUTE > site.smallest_tank:  # a meter at rest wanders a little around zero
         raise ValueError(f"{reads}, which is backwards")
     return quantity, max(value, 0.0)

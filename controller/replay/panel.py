@@ -71,6 +71,8 @@ class Panel:
         for quantity, tag in site.tags.items():
             part, _, word = quantity.rpartition(".")
             value = volumes[part] if word in ("volume", "level") else others[quantity]
+            if part in site.reverses:
+                value -= others.get(f"{site.reverses[part]}.flow", 0.0)
             value = site.stores[part].level_at(value) if word == "level" else value
             if not self.nodes[tag.node].writable:
                 self.image[tag.node] = value / site.unit_size(quantity, tag.unit)

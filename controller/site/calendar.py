@@ -173,6 +173,36 @@ class Duration:
 
 
 @dataclass(frozen=True)
+class Seasons(Duration):
+    """Steps of unequal length, which repeat: of these `lengths`, or from each of these `days_of_year` to the next."""
+
+    lengths: tuple[Duration, ...] = ()
+    days_of_year: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.lengths or self.days_of_year)
+
+    @property
+    def usual(self) -> float:
+        return sum(it.usual for it in self.lengths or [Duration(months=12)]) / self.count
+
+    def __str__(self) -> str:
+        return ", ".join([*map(str, self.lengths), *(f"{month:02}-{day:02}" for month, day in self.days_of_year)])
+
+    def start(self, origin: datetime, slot: int) -> datetime:
+        """By days of the year, slot 0 is the last time that the first season began."""
+        rounds, season = divmod(slot, self.count)
+        if self.lengths:
+            counts = [(rounds + (index < season), it) for index, it in enumerate(self.lengths)]
+            days, months = sum(n * it.days for n, it in counts), sum(n * it.months for n, it in counts)
+            return origin + relativedelta(days=days, months=months)
+        first, day = self.days_of_year[0], self.days_of_year[season]
+        year = origin.year - ((origin.month, origin.day) < first) + rounds + (day < first)
+        return datetime(year, *day, tzinfo=origin.tzinfo)
+
+
+@dataclass(frozen=True)
 class Cadence:
     """Slots of one duration, numbered from an origin."""
 
@@ -181,6 +211,8 @@ class Cadence:
     calendar: Calendar
 
     def time(self, slot: int) -> float:
+        if isinstance(self.duration, Seasons):
+            return self.duration.start(self.calendar.local(self.origin), slot).timestamp()
         if self.duration.seconds or slot == 0:  # a shift by no days would still lose which pass of a doubled hour it is
             return self.origin + slot * self.duration.seconds
         shift = relativedelta(days=slot * self.duration.days, months=slot * self.duration.months)

@@ -18,21 +18,24 @@ from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import factor, measure_of
 
-RESERVED_TABLES = ("aquifers",)
-"""The format keeps these for models which this release lacks."""
+NODES = ("sources", "aquifers", "tanks", "reservoirs", "junctions")
+"""The tables of the parts that water can be taken from."""
 
-_RESERVED_QUANTITIES = ("salinity", "pressure")
-_PARTS = ("sources", "tanks", "reservoirs", "junctions", "demands", "links", "pumps", "tariffs")
+_PARTS = (*NODES, "demands", "links", "pumps", "tariffs")
 _SWITCHED = ("on", "speed")
 _MEASURED = {
     "pumps": (*_SWITCHED, "flow", "power"),
     "tanks": ("volume", "level"),
-    "reservoirs": ("volume", "level", "inflow"),
-    "demands": ("flow", "supply"),
+    "reservoirs": ("volume", "level", "inflow", "salinity"),
+    "aquifers": ("level", "salinity", "flow"),
+    "sources": ("flow", "salinity", "removal_ratio"),
+    "demands": ("flow", "supply", "salinity"),
     "links": ("flow",),
-    "junctions": ("inflow",),
+    "junctions": ("inflow", "salinity"),
 }
 _WRITTEN = {
+    "sources": ("flow", "removal_ratio"),
+    "aquifers": ("flow",),
     "links": ("flow",),
     "pumps": _SWITCHED,
     "demands": ("supply", "supply_share"),
@@ -40,26 +43,17 @@ _WRITTEN = {
 }
 _ENDS = {
     ("reservoirs", "spill_to"): ("reservoirs", "junctions"),
-    ("links", "from"): ("sources", "tanks", "reservoirs", "junctions"),
+    ("links", "from"): NODES,
     ("links", "to"): ("tanks", "reservoirs", "junctions", "demands"),
     ("links", "tariff"): ("tariffs",),
     ("links", "station"): ("stations",),
     ("stations", "tariff"): ("tariffs",),
-    ("demands", "from"): ("sources", "tanks", "reservoirs", "junctions"),
+    ("demands", "from"): NODES,
 }
 
 
 def place_of(table: str, name: str) -> str:
     return f'{table}."{name}"' if "." in name or " " in name else f"{table}.{name}"
-
-
-def not_in_this_release(place: str) -> Problem:
-    return Problem(place, "it is not in this release. Remove it.")
-
-
-def _is_reserved_part(raw: Mapping[str, Mapping[str, Any]], name: str) -> bool:
-    """Whether a table that is refused anyway may hold this part."""
-    return any(name in raw.get(table, ()) for table in RESERVED_TABLES)
 
 
 def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
@@ -75,11 +69,16 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
         choices = [name for kind in allowed for name in raw[kind]]
         for name, part in raw[table].items():
             target = part.get(key) if isinstance(part, dict) else None
-            if isinstance(target, str) and target not in choices and not _is_reserved_part(raw, target):
+            if isinstance(target, str) and target not in choices:
                 cause = f'no part is named "{target}"'
                 if target in table_of:
                     cause = f'"{target}" is one of the {table_of[target]}, and this takes {" or ".join(allowed)}'
                 yield Problem(f"{place_of(table, name)}.{key}", f"{cause}. {suggest(target, choices)}")
+    covered = [name for table in (*NODES, "demands", "links") for name in raw[table]]
+    for model, settings in raw["models"].items():
+        listed = settings.get("covers") if isinstance(settings, dict) else None
+        for name in (str(it) for it in listed if str(it) not in covered) if isinstance(listed, list) else ():
+            yield Problem(f"{place_of('models', model)}.covers", f'no part is named "{name}". {suggest(name, covered)}')
     yield from _quantity_problems(raw, "tags", _MEASURED)
     yield from _quantity_problems(raw, "setpoints", _WRITTEN)
 
@@ -90,10 +89,7 @@ def _quantity_problems(
     choices = [f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind]]
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
-        part, _, word = quantity.rpartition(".")
-        if quantity not in choices and (word in _RESERVED_QUANTITIES or _is_reserved_part(raw, part)):
-            yield not_in_this_release(place)
-        elif quantity not in choices:
+        if quantity not in choices:
             yield Problem(place, f"the site has no such quantity. {suggest(quantity, choices)}")
         elif isinstance(entry, dict) and isinstance(entry.get("unit"), str):
             try:
@@ -113,18 +109,44 @@ def site_problems(site: Site, unread: Collection[str] = ()) -> list[Problem]:
         _watchdog_problems: ("control", "models"),
         _level_tag_problems: ("tanks", "reservoirs"),
         _node_problems: ("setpoints",),
+        _two_way_problems: ("names", "links"),
+        _removal_problems: ("names", "sources"),
     }
     return [problem for check, needs in checks.items() if set(needs).isdisjoint(unread) for problem in check(site)]
 
 
 def model_problems(site: Site) -> list[Problem]:
     """Of a site that is otherwise sound."""
-    problems = [it for name, model in site.models.items() for it in model.problems_in(site.seen_by(name), name)]
+    problems: list[Problem] = []
+    for name, model in site.models.items():
+        if model.covers and model.switches_pumps:
+            problems.append(Problem(f"models.{name}.covers", "it covers its EPANET file, whole. Remove this."))
+        elif model.covers and not (view := site.seen_by(name)).links and not view.demands:
+            remedy = "Name a tank, a junction or a demand: a source does not bring its users with it."
+            problems.append(Problem(f"models.{name}.covers", f"these parts leave it nothing to plan. {remedy}"))
+        else:
+            problems += model.problems_in(site.seen_by(name), name)
     for quantity in site.setpoints:
         part, _, word = quantity.rpartition(".")
         if word in _WRITTEN["models"] and part not in site.demands and site.models[part].kind != "hedging":
             problems.append(Problem(place_of("setpoints", quantity), f"only a hedging model has a {word}. Remove it."))
     return problems
+
+
+def _two_way_problems(site: Site) -> Iterator[Problem]:
+    for name, link in site.links.items():
+        if link.two_way and name not in site.reverses.values():
+            if link.origin in site.sources or link.to is None or link.to in site.demands:
+                yield Problem(f"links.{name}.two_way", "both ends must be junctions, tanks or reservoirs. Remove it.")
+            if f"{name}.flow" in site.setpoints:
+                yield Problem(place_of("setpoints", f"{name}.flow"), "a two-way link takes none. Make it two links.")
+
+
+def _removal_problems(site: Site) -> Iterator[Problem]:
+    for table, quantities in (("tags", site.tags), ("setpoints", site.setpoints)):
+        for name, source in site.sources.items():
+            if f"{name}.removal_ratio" in quantities and not source.desalination:
+                yield Problem(place_of(table, f"{name}.removal_ratio"), f"give sources.{name} its desalination.")
 
 
 def _spill_problems(site: Site) -> Iterator[Problem]:
@@ -236,8 +258,9 @@ def live_problems(site: Site) -> Iterator[Problem]:
     seen = {name for model in site.models for name in site.seen_by(model).stores} if site.models else site.stores
     for name in site.stores:
         if name in seen and f"{name}.volume" not in site.tags and f"{name}.level" not in site.tags:
-            table = "tanks" if name in site.tanks else "reservoirs"
-            yield Problem(f"{table}.{name}", f'nothing measures it. Add "{name}.volume" or "{name}.level" to [tags].')
+            table = "tanks" if name in site.tanks else "reservoirs" if name in site.reservoirs else "aquifers"
+            tags = f'"{name}.level"' if name in site.aquifers else f'"{name}.volume" or "{name}.level"'
+            yield Problem(f"{table}.{name}", f"nothing measures it. Add {tags} to [tags].")
 
 
 def site_warnings(site: Site) -> Iterator[str]:
@@ -246,8 +269,9 @@ def site_warnings(site: Site) -> Iterator[str]:
             yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"
     writes_flows = any(quantity.endswith(".flow") for quantity in site.setpoints)
     pumping = next((name for name, model in site.models.items() if not model.allocates), None)
-    for name in site.pumps if writes_flows and (pumping or not site.models) else ():
-        if f"{name}.flow" not in site.setpoints:
+    pumps = site.seen_by(pumping).pumps if pumping else () if site.models else site.pumps
+    for name in pumps if writes_flows else ():
+        if f"{name}.flow" not in site.setpoints and not site.links[name].station:
             how = "at its measured flow" if f"{name}.flow" in site.tags else "as if it followed the plan"
             yield f"links.{name} has no setpoint: the daemon plans it {how}"
     for table, parts in (("sources", site.sources), ("tanks", site.tanks)):
@@ -255,9 +279,10 @@ def site_warnings(site: Site) -> Iterator[str]:
             if site.piped and name in site.piped.layout.tanks:
                 continue
             if not (site.network.into[name] or site.network.out_of[name] or site.draws[name]):
-                yield f"{table}.{name} is joined to nothing: no link or demand names it"
+                own = "aquifers" if name in site.aquifers else table
+                yield f"{own}.{name} is joined to nothing: no link or demand names it"
     for name, link in site.links.items():
-        if link.tariff and link.energy == ZERO:
+        if link.tariff and link.energy == ZERO and not link.pipe:
             yield f"links.{name} has a tariff and no energy: its pumping is free"
         if link.origin in site.sources and link.to is None:
             yield f'links.{name} has no "to": its water leaves the system'

@@ -28,7 +28,7 @@ from controller.site.table import written as written
 from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
 
-_IMPOSSIBLE = {"flow": 1e6, "energy": 1e6}  # in m3/s and kWh/m3: far beyond any river or pump
+_IMPOSSIBLE = {"flow": 1e6, "energy": 1e6, "salinity": 1e6}  # in m3/s, kWh/m3 and mg/L: far beyond anything real
 _FORMS = ("daily", "weekly", "monthly", "steps", "file", "streamflow", "district")
 
 
@@ -225,6 +225,9 @@ Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is i
 Volume = Annotated[float, _amount("volume")]
 Flow = Annotated[float, _amount("flow")]
 Length = Annotated[float, _amount("length")]
+SignedLength = Annotated[
+    float, PlainValidator(lambda value, info: number(value, signed=True) * context_of(info).units.size("length"), float)
+]
 Area = Annotated[float, _amount("area")]
 VolumeSeries = Annotated[Series, series_of("volume")]
 LengthSeries = Annotated[Series, series_of("length")]
@@ -233,6 +236,8 @@ PowerSeries = Annotated[Series, series_of("power")]
 EnergySeries = Annotated[Series, series_of("energy")]
 PriceSeries = Annotated[Series, series_of("price")]
 CostSeries = Annotated[Series, series_of("cost")]
+SalinitySeries = Annotated[Series, series_of("salinity")]
+HoursSeries = Annotated[Series, series_of("hours")]
 
 ZERO, UNLIMITED = Constant(0.0), Constant(math.inf)
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 
 from controller.errors import Problem
 from controller.site.calendar import Calendar, Duration
-from controller.site.fields import Omission, Span, Table
+from controller.site.fields import Id, Omission, Span, Table
 from controller.site.units import Units
 
 if TYPE_CHECKING:
@@ -151,6 +151,8 @@ class ModelSettings(Table):
     """Whether the model works on the EPANET network, rather than on the sources and links."""
     allocates: ClassVar[bool] = False
     """Whether it shares out the water of reservoirs and rivers, rather than running pumps to fill tanks."""
+    blends: ClassVar[bool] = False
+    """Whether it reckons with salt, and with what aquifers hold."""
     by_calendar_month: ClassVar[bool] = False
     """Whether its steps are the calendar's months, wherever a plan starts."""
 
@@ -166,6 +168,8 @@ class ModelSettings(Table):
     """How long a solve in the loop may take."""
     coverage: float = Field(COVERAGE, ge=0.5, lt=1, strict=True)
     """The probability with which a forecast's band holds each demand in each step."""
+    covers: tuple[Id, ...] = ()
+    """The parts that it plans, with all that their water reaches. The default is the whole site."""
 
     @property
     def leader(self) -> str | None:

@@ -15,12 +15,12 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.errors import InputError, Problem, suggest
+from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.crosscheck import (
-    RESERVED_TABLES,
+    NODES,
     model_problems,
     naming_problems,
-    not_in_this_release,
     place_of,
     site_problems,
     site_warnings,
@@ -28,7 +28,7 @@ from controller.site.crosscheck import (
 from controller.site.fields import Context, Omission, SeriesTable, Table, UnknownKey, Zone, written
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
-from controller.site.parts import Demand, Junction, Link, Source, Tariff
+from controller.site.parts import Demand, Junction, Link, Source, Tariff, reverse_of
 from controller.site.piped import Piped, add_file_parts, strangers
 from controller.site.pumping import HydraulicsTable, Pump, Station
 from controller.site.reservoir import Reservoir
@@ -44,6 +44,7 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "sources": Source,
     "tanks": Tank,
     "reservoirs": Reservoir,
+    "aquifers": Aquifer,
     "junctions": Junction,
     "demands": Demand,
     "links": Link,
@@ -52,7 +53,6 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "tags": Tag,
     "setpoints": Setpoint,
 }
-_RESERVED_KINDS = ("salinity",)
 _EXAMPLES = {
     "format": "1",
     "timezone": '"Europe/Rome"',
@@ -140,7 +140,7 @@ def parse_site(
     report = _Report()
     known = (*Heading.model_fields, *NAMED_TABLES, *SINGLE_TABLES, "models")
     for key in (key for key in document if key not in known):
-        report.problems.append(_unknown_key(key, UnknownKey(known, key in RESERVED_TABLES)))
+        report.problems.append(_unknown_key(key, UnknownKey(known)))
         report.unread.update(get_close_matches(key, known, n=1))
     top = {"name": subject} | {key: document[key] for key in Heading.model_fields if key in document}
     heading = report.read("", Heading, top)
@@ -178,12 +178,12 @@ def parse_site(
     elif stations and "hydraulics" not in document:
         report.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
 
-    raw |= {key: document[key] for key in RESERVED_TABLES if isinstance(document.get(key), dict)}
     misnamed = list(naming_problems(raw))
     report.problems += misnamed
-    parts_lost = any(len(tables[key]) < len(raw[key]) for key in ("sources", "tanks", "reservoirs", "junctions"))
-    if misnamed or parts_lost or not raw.keys().isdisjoint(RESERVED_TABLES):
+    if misnamed or any(len(tables[key]) < len(raw[key]) for key in NODES):
         report.unread.add("names")
+    tables["sources"] |= {name: aquifer.wells for name, aquifer in tables["aquifers"].items()}
+    tables["links"] |= {reverse_of(name): it.reversed() for name, it in tables["links"].items() if it.two_way and it.to}
 
     site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
     if problems := [*report.problems, *site_problems(site, report.unread)] or model_problems(site):
@@ -257,18 +257,12 @@ class _Report:
         kind = str(table.get("kind", ""))
         if kind in kinds:
             return self.read(place, kinds[kind], table)
-        if kind in _RESERVED_KINDS:
-            message = f'"{kind}" is not in this release. Remove the model, or choose from: {", ".join(kinds)}.'
-        else:
-            cause = f'no model is of kind "{kind}"' if kind else "it is missing"
-            message = f"{cause}. {suggest(kind, kinds)}"
-        self._refuse(Problem(f"{place}.kind", message))
+        cause = f'no model is of kind "{kind}"' if kind else "it is missing"
+        self._refuse(Problem(f"{place}.kind", f"{cause}. {suggest(kind, kinds)}"))
         return None
 
 
 def _unknown_key(place: str, key: UnknownKey) -> Problem:
-    if key.reserved:
-        return not_in_this_release(place)
     return Problem(place, f"unknown key. {suggest(place.rpartition('.')[2], key.known)}")
 
 

@@ -24,6 +24,7 @@ from controller.site.fields import (
     Plain,
     PowerSeries,
     PriceSeries,
+    SalinitySeries,
     Signed,
     Span,
     Table,
@@ -32,6 +33,8 @@ from controller.site.fields import (
     in_order,
     written,
 )
+from controller.site.salts import SEA, Desalination, Pipe
+from controller.site.series import Constant, Series
 from controller.site.units import Units
 from controller.site.wells import Drawdown
 
@@ -42,7 +45,7 @@ _MONTHS = (
 )
 
 
-def _month_and_day(value: object) -> tuple[int, int]:
+def month_and_day(value: object) -> tuple[int, int]:
     match = re.fullmatch(r"(?:\d{4}-)?(\d\d?)-(\d\d?)", str(value))
     try:
         day = date(2001, int(match[1]), int(match[2])) if match else None
@@ -78,13 +81,11 @@ class Quota(Table):
     """The least that must be taken in each period, as by a contract or to keep a well fresh."""
     per: Literal["day", "month", "year", "horizon"]
     """The period: one of the local calendar, or any stretch as long as the model's "horizon"."""
-    start: Annotated[tuple[int, int], PlainValidator(_month_and_day, str)] = (1, 1)
+    start: Annotated[tuple[int, int], PlainValidator(month_and_day, str)] = (1, 1)
     """The month and day on which a licence year begins, such as "04-01". A month begins on that day."""
 
 
 class Source(Table):
-    reserved = ("salinity", "desalination")
-
     max_flow: FlowSeries = UNLIMITED
     """The most that all its links and demands may take together."""
     min_flow: FlowSeries = ZERO
@@ -97,6 +98,15 @@ class Source(Table):
     """The highest mean flow over a horizon."""
     drawdown: Drawdown | None = None
     """Its wells and their aquifer, for the drought model to work out their drawdown."""
+    salinity: SalinitySeries = ZERO
+    """In mg/L. For a desalination plant it is the feed's, and the default is the sea's."""
+    desalination: Desalination | None = None
+    """Makes it a plant that removes a chosen share of the salt."""
+
+    @property
+    def feed(self) -> Series:
+        """Its salinity before any is removed."""
+        return Constant(SEA) if self.desalination and "salinity" not in self.model_fields_set else self.salinity
 
     def firm_flow(self, horizon: Duration) -> float:
         """The steady flow that its safe yield and its quota allow."""
@@ -114,7 +124,7 @@ class Source(Table):
             problems += in_order(units, "volume", min_volume=self.quota.min_volume, volume=self.quota.volume)
         if self.quota and "start" in self.quota.model_fields_set and self.quota.per in ("day", "horizon"):
             problems.append(Problem("quota.start", f"a {self.quota.per} has no starting date. Remove it."))
-        return problems
+        return problems + (self.desalination.own_problems() if self.desalination else [])
 
 
 class Junction(Table):
@@ -122,11 +132,11 @@ class Junction(Table):
     """Water that arrives here of itself."""
     max_flow: FlowSeries = UNLIMITED
     """The most that may pass through, inflow included."""
+    inflow_salinity: SalinitySeries = ZERO
+    """That of its `inflow`, in mg/L."""
 
 
 class Demand(Table):
-    reserved = ("min_salinity", "max_salinity", "required")
-
     flow: FlowSeries
     """What it draws."""
     origin: str | None = Field(None, alias="from")
@@ -137,11 +147,19 @@ class Demand(Table):
     """Money for each unit of volume supplied."""
     junctions: tuple[Id, ...] = ()
     """The EPANET file's junctions whose demand this replaces. They share it as they share the file's."""
+    min_salinity: SalinitySeries = ZERO
+    """The least in its water, in mg/L."""
+    max_salinity: SalinitySeries = UNLIMITED
+    """The most in its water."""
+    required: Plain = 1.0
+    """The share of it that the salinity model must meet. The rest is met where it pays."""
 
     def problems(self, units: Units) -> list[Problem]:
-        if self.uncertainty is not None and self.uncertainty > 1:
-            return [Problem("uncertainty", f"{self.uncertainty:g} is above 1. Write a share: 0.2 for 20%.")]
-        return []
+        problems = in_order(units, "salinity", min_salinity=self.min_salinity, max_salinity=self.max_salinity)
+        for key, share in (("uncertainty", self.uncertainty or 0.0), ("required", self.required)):
+            if share > 1:
+                problems.append(Problem(key, f"{share:g} is above 1. Write a share: 0.2 for 20%."))
+        return problems
 
 
 class MaxChange(Table):
@@ -163,9 +181,12 @@ def outage_problems(outages: tuple[Outage, ...]) -> list[Problem]:
     return [Problem(f"outages[{index}]", message) for index, it in enumerate(outages) if it.end <= it.start]
 
 
-class Link(Table):
-    reserved = ("pipe", "two_way")
+def reverse_of(link: str) -> str:
+    """Inside, a two-way link is two links. This names the second."""
+    return f"{link} (reverse)"
 
+
+class Link(Table):
     origin: str = Field(alias="from")
     """The source, tank, reservoir or junction that it takes water from."""
     to: str | None = None
@@ -190,6 +211,14 @@ class Link(Table):
     """For a river, the flow that should be kept in it, such as its 7-day, 10-year low flow."""
     outages: tuple[Outage, ...] = ()
     """Times at which it carries nothing."""
+    pipe: Pipe | None = None
+    """Its size and lift, from which the salinity model works out the energy of conveyance. It needs a tariff."""
+    two_way: bool = Field(False, strict=True)
+    """Whether it may also run backwards, within the same max_flow. Its flow is then negative."""
+
+    def reversed(self) -> Link:
+        pipe = self.pipe and self.pipe.model_copy(update={"lift": -self.pipe.lift})
+        return self.model_copy(update={"origin": self.to, "to": self.origin, "pipe": pipe})
 
     def problems(self, units: Units) -> list[Problem]:
         problems = in_order(units, "flow", min_flow=self.min_flow, max_flow=self.max_flow)
@@ -197,6 +226,12 @@ class Link(Table):
         problems += in_order(units, "flow", min_running_flow=self.min_running_flow, max_flow=steady_limit)
         if self.energy != ZERO and self.tariff is None:
             problems.append(Omission("energy", "energy has no price without a tariff. Name one with tariff."))
+        if self.pipe:
+            problems += self.pipe.own_problems()
+        if self.pipe and self.energy == ZERO and self.tariff is None:
+            problems.append(Omission("pipe", "its pumping has no price without a tariff. Name one with tariff."))
+        if self.two_way and (self.min_flow != ZERO or self.low_flow != ZERO or self.station):
+            problems.append(Problem("two_way", "min_flow, low_flow and station hold one way only. Make two links."))
         if self.origin == self.to:
             problems.append(Problem("to", f'the link leads from "{self.to}" to itself. Correct one end.'))
         return problems + outage_problems(self.outages)

@@ -10,9 +10,11 @@ from pydantic import InstanceOf, PlainValidator, TypeAdapter, ValidationInfo
 
 from controller.errors import Problem
 from controller.site.fields import (
+    UNLIMITED,
     ZERO,
     FlowSeries,
     Plain,
+    SalinitySeries,
     SeriesTable,
     Table,
     Volume,
@@ -86,6 +88,12 @@ class Reservoir(Shaped):
         Annotated[InstanceOf[Evaporation], PlainValidator(_evaporation, Plain | SeriesTable | Surface)] | None
     ) = None
     """A flow that is lost whatever the volume, or a table with a `rate` and the areas that it acts on."""
+    initial_salinity: Plain | None = None
+    """Where a plan or a replay starts, in mg/L. The default is that of its inflow."""
+    inflow_salinity: SalinitySeries = ZERO
+    """That of its `inflow`."""
+    max_salinity: SalinitySeries = UNLIMITED
+    """The most in its water."""
 
     @property
     def overflow(self) -> float:

@@ -19,6 +19,7 @@ _TABLES = {
     "sources": "Where water enters the system, by name.",
     "tanks": "Where water is stored, by name.",
     "reservoirs": "Where a river's water is stored, by name.",
+    "aquifers": "Where groundwater and its salt are stored, by name.",
     "junctions": "Where links meet and nothing is stored, by name.",
     "demands": "Where water is used, by name.",
     "links": "Pumps, valves and mains, by name.",

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from controller.errors import InputError, Problem, suggest
+from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.fields import ZERO
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
-from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff
+from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff, reverse_of
 from controller.site.piped import SCALE, Piped
 from controller.site.reservoir import Reservoir
-from controller.site.series import Constant, Hours, Overrides, Varying
+from controller.site.series import Constant, Hours, Overrides, Series, Varying
 from controller.site.tank import Tank
 from controller.site.units import Measure, Units, factor, measure_of, tidy
 from controller.site.views import seen_by
@@ -46,10 +47,24 @@ class Site:
     reservoirs: Mapping[str, Reservoir] = field(default_factory=dict)
     allocator: str | None = None
     """In the view of a model that shares out water, its name."""
+    aquifers: Mapping[str, Aquifer] = field(default_factory=dict)
+    """Each is among the `sources` too."""
+    viewer: str | None = None
+    """In a model's view, its name."""
 
     @cached_property
-    def stores(self) -> dict[str, Tank | Reservoir]:
-        return {**self.tanks, **self.reservoirs}
+    def stores(self) -> dict[str, Tank | Reservoir | Aquifer]:
+        return {**self.tanks, **self.reservoirs, **self.aquifers}
+
+    @property
+    def blends(self) -> bool:
+        """Whether this is the view of a model that reckons with salt."""
+        return bool(self.allocator and self.models[self.allocator].blends)
+
+    @cached_property
+    def reverses(self) -> dict[str, str]:
+        """For each two-way link, the link that stands for its flow backwards."""
+        return {name: reverse_of(name) for name in self.links if reverse_of(name) in self.links}
 
     @cached_property
     def network(self) -> Network:
@@ -69,7 +84,8 @@ class Site:
                 found[f"{name}.{key}"] = Varying(f"{table}.{name}.{key}", value, take, overrides)  # type: ignore[arg-type]
 
         for name, source in self.sources.items():
-            add("sources", name, min_flow=source.min_flow, max_flow=source.max_flow, cost=source.cost)
+            table = "aquifers" if name in self.aquifers else "sources"
+            add(table, name, min_flow=source.min_flow, max_flow=source.max_flow, cost=source.cost)
         for name, tank in self.tanks.items():
             add("tanks", name, min_volume=tank.bottom, max_volume=tank.top, final_volume=tank.final)
         for name, it in self.reservoirs.items():
@@ -91,11 +107,31 @@ class Site:
             bands = Overrides(tuple(Hours(b.start, b.end, b.days, b.months, b.price) for b in tariff.bands))
             add("tariffs", name, bands if tariff.bands else None, price=tariff.price or Constant(math.nan))
             add("tariffs", name, max_power=tariff.max_power)
+        for table, name, series in self._salts() if self.blends else ():
+            add(table, name, None, **series)
         if self.piped:
             found[SCALE] = Varying(SCALE, Constant(1.0))
             for name in self.piped.station_of:
                 add("links", name, _zero_during(self.piped.pumps[name].outages), max_on=Constant(1.0))
         return found
+
+    def _salts(self) -> Iterator[tuple[str, str, dict[str, Series]]]:
+        keys = {
+            "aquifers": ("recharge", "recharge_salinity", "min_salinity", "max_salinity", "levy"),
+            "reservoirs": ("inflow_salinity", "max_salinity"),
+            "junctions": ("inflow_salinity",),
+            "demands": ("min_salinity", "max_salinity"),
+        }
+        for table, own in keys.items():
+            for name, part in getattr(self, table).items():
+                yield table, name, {key: getattr(part, key) for key in own}
+        for name, source in self.sources.items():
+            if name not in self.aquifers:
+                plant = {"removal_cost": source.desalination.removal_cost} if source.desalination else {}
+                yield "sources", name, {"feed_salinity": source.feed, **plant}
+        for name, link in self.links.items():
+            if link.pipe:
+                yield "links", name, {"pumping_hours": link.pipe.pumping_hours}
 
     @cached_property
     def draws(self) -> dict[str, dict[str, float]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
@@ -18,7 +18,6 @@ class UnknownKey:
     """Stands in for an unknown key's value, so that the report can suggest a key of the same table."""
 
     known: tuple[str, ...]
-    reserved: bool = False
 
 
 class Table(BaseModel):
@@ -26,16 +25,13 @@ class Table(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
-    reserved: ClassVar[tuple[str, ...]] = ()
-    """Keys that the format keeps for models which this release lacks."""
-
     @model_validator(mode="before")
     @classmethod
     def _mark_unknown_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
         known = tuple(spec.alias or name for name, spec in cls.model_fields.items())
-        return {key: value if key in known else UnknownKey(known, key in cls.reserved) for key, value in table.items()}
+        return {key: value if key in known else UnknownKey(known) for key, value in table.items()}
 
     def problems(self, units: Units) -> list[Problem]:
         """Conflicts between this table's keys. Their places are relative to the table."""

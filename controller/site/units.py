@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 Measure = Literal[
     "volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money", "duration",
-    "evaporation rate", "share",
+    "evaporation rate", "share", "salinity", "hours",
 ]  # fmt: skip
 
 _OURS = {
@@ -21,6 +21,7 @@ _OURS = {
     "power": "kW",
     "energy": "kWh/m**3",
     "evaporation rate": "m/s",
+    "salinity": "mg/L",
 }
 _EXAMPLES = {
     "volume": "m3, ML, Mm3, MG or acre-feet",
@@ -33,6 +34,7 @@ _EXAMPLES = {
     "share": "%",
     "cost": "EUR/m3 or USD/MG",
     "evaporation rate": "mm/d, mm/month or in/yr",
+    "salinity": "mg/L or g/L",
 }
 # Left to itself pint reads MG as megagauss, and Mm3 as a cubic megametre.
 _TRADE = {
@@ -54,12 +56,12 @@ _TRADE = {
 # Nobody supplies water by the millilitre: these are slips for ML, Mm3, Mgal and MW.
 _MILLI = re.compile(r"\bm([lL]|m3|gal|Wh?)\b")
 _DEFAULTS = {("m3", "volume"): 1.0, ("m3/h", "flow"): 1 / 3600, ("m", "length"): 1.0, ("m", "pressure"): 1.0}
-_DEFAULTS["%", "share"] = 0.01
+_DEFAULTS |= {("%", "share"): 0.01, ("ppm", "salinity"): 1.0, ("mg/l", "salinity"): 1.0}
 _WHOLE_WORDS: dict[str, Measure] = {
-    **dict.fromkeys(("supply", "spill", "evaporation", "safe_yield"), "flow"),
+    **dict.fromkeys(("supply", "spill", "evaporation", "safe_yield", "recharge"), "flow"),
     **dict.fromkeys(("streamflow", "baseline_streamflow", "ideal_streamflow"), "share"),
     **dict.fromkeys(("final_storage", "baseline_final_storage", "ideal_final_storage"), "volume"),
-    "supply_share": "share",
+    **dict.fromkeys(("supply_share", "removal_ratio", "gap"), "share"),
     "drawdown": "length",
     "revenue": "cost",
 }
@@ -143,7 +145,7 @@ class Units:
         return factor(getattr(self, measure), measure) if hasattr(self, measure) else 1.0
 
     def name(self, measure: Measure) -> str:
-        return {"power": "kW", "duration": "min"}.get(measure) or getattr(self, measure, "")
+        return {"power": "kW", "duration": "min", "salinity": "mg/L"}.get(measure) or getattr(self, measure, "")
 
     def show(self, value: float, measure: Measure) -> str:
         number = value / self.size(measure)
@@ -160,6 +162,8 @@ def measure_of(quantity: str) -> Measure:
     word = quantity.rpartition(".")[2]
     if word in _WHOLE_WORDS:
         return _WHOLE_WORDS[word]
+    if word.endswith("salinity"):
+        return "salinity"
     measures: dict[str, Measure] = {"volume": "volume", "flow": "flow", "level": "length", "power": "power"}
     if "." in quantity:  # a part's cost and energy are by volume; a figure's are totals
         measures |= {"cost": "cost", "energy": "energy"}

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from controller.site.fields import ZERO
 from controller.site.parts import Junction, Source
 
 if TYPE_CHECKING:
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
 
 def seen_by(site: Site, model: str) -> Site:
     """A view of a view is that view."""
+    if site.viewer == model:
+        return site
     settings = site.models[model]
     if settings.switches_pumps:
         view = _in_pipes(site, model)
@@ -20,16 +24,60 @@ def seen_by(site: Site, model: str) -> Site:
         view = replace(site, piped=None, demands={name: site.demands[name] for name in site.network.drawn_at})
     else:
         view = site
-    if settings.allocates:
-        view = _over_months(view, model)
-    elif view.reservoirs:
+    if not settings.blends:
+        view = replace(view, aquifers={})
+    if not settings.allocates:
         # Over a day a reservoir is as good as bottomless.
         view = replace(view, reservoirs={}, sources={**view.sources, **dict.fromkeys(view.reservoirs, Source())})
+    if settings.covers and not settings.switches_pumps:
+        view = within(view, reached_from(view, settings.covers))
+    if settings.allocates:
+        # What a tank holds is of no account over months.
+        junctions = {**view.junctions, **dict.fromkeys(view.tanks, Junction())}
+        view = replace(view, tanks={}, junctions=junctions, allocator=model)
     tags = {name: it for name, it in site.tags.items() if _is_read(view, name)}
     setpoints = {name: it for name, it in site.setpoints.items() if _is_written(view, model, name)}
-    if view is site and (tags, setpoints) == (site.tags, site.setpoints):
-        return site
-    return replace(view, tags=tags, setpoints=setpoints)
+    return replace(view, tags=tags, setpoints=setpoints, viewer=model)
+
+
+def reached_from(site: Site, parts: Collection[str]) -> set[str]:
+    """These nodes and demands, and all that their water reaches. A source is shared, and brings nothing with it."""
+    network, reached = site.network, set[str]()
+    waiting = [site.links[name].to if name in site.links else name for name in parts]
+    waiting += [network.drawn_at[name] for name in parts if name in network.drawn_at]
+    while waiting:
+        if (node := waiting.pop() or "") in network.into and node not in reached and node not in site.sources:
+            reached |= (below := network.downstream(node))
+            waiting += [site.reservoirs[name].spill_to for name in below if name in site.reservoirs]
+    return reached | {name for name, node in network.drawn_at.items() if node in reached or name in parts}
+
+
+def within(site: Site, covered: Collection[str]) -> Site:
+    """Whatever feeds these parts from outside becomes a source. What it owes to others is none of this view's."""
+    links = {name: it for name, it in site.links.items() if it.to in covered or it.origin in covered}
+    demands = {name: it for name, it in site.demands.items() if name in covered}
+    feeding = ({it.origin for it in links.values()} | {it.origin for it in demands.values()}) - {*covered}
+    sources = {}
+    for name in (node for node in site.network.into if node in feeding):
+        users = [*site.network.out_of[name], *(it for it, node in site.network.drawn_at.items() if node == name)]
+        shared = any(user not in links and user not in demands for user in users)
+        source = site.sources.get(name, Source())
+        sources[name] = _without_minimums(source) if shared else source
+    return replace(
+        site,
+        sources=sources,
+        aquifers={name: it for name, it in site.aquifers.items() if name in sources},
+        tanks={name: it for name, it in site.tanks.items() if name in covered},
+        reservoirs={name: it for name, it in site.reservoirs.items() if name in covered},
+        junctions={name: it for name, it in site.junctions.items() if name in covered},
+        demands=demands,
+        links=links,
+    )
+
+
+def _without_minimums(source: Source) -> Source:
+    quota = source.quota.model_copy(update={"min_volume": None}) if source.quota else None
+    return source.model_copy(update={"min_flow": ZERO, "quota": quota})
 
 
 def _in_pipes(site: Site, model: str) -> Site:
@@ -41,20 +89,16 @@ def _in_pipes(site: Site, model: str) -> Site:
     return replace(site, sources={}, reservoirs={}, junctions={}, links={}, tanks=tanks, demands=demands, above=above)
 
 
-def _over_months(site: Site, model: str) -> Site:
-    """What a tank holds is of no account over months."""
-    if site.allocator == model:
-        return site
-    junctions = {**site.junctions, **dict.fromkeys(site.tanks, Junction())}
-    return replace(site, tanks={}, junctions=junctions, allocator=model)
-
-
 def _is_read(view: Site, quantity: str) -> bool:
     part, _, word = quantity.rpartition(".")
     if word in ("volume", "level"):
         return part in view.stores
+    if word in ("salinity", "removal_ratio"):
+        return view.blends and part in (*view.network.into, *view.demands)
     if word == "supply":
-        return bool(view.allocator)
+        return bool(view.allocator) and part in view.demands
+    if part in view.sources:
+        return word == "flow"
     pumps = view.piped.pumps if view.piped else ()
     return any(part in parts for parts in (view.demands, view.links, view.junctions, view.reservoirs, pumps))
 
@@ -63,6 +107,8 @@ def _is_written(view: Site, model: str, quantity: str) -> bool:
     part, _, word = quantity.rpartition(".")
     if word in ("phase", "supply", "supply_share"):
         return bool(view.allocator) and (part == model or part in view.demands)
+    if word == "removal_ratio":
+        return view.blends and part in view.sources
     if word == "flow":
-        return part in view.links and view.models[model].sets_flows
+        return (part in view.links or (bool(view.allocator) and part in view.sources)) and view.models[model].sets_flows
     return bool(view.piped and part in view.piped.pumps)

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field, PlainValidator, ValidationInfo
 
 from controller.site.calendar import DAY
-from controller.site.fields import Length, Table, context_of, number
+from controller.site.fields import Length, SignedLength, Table, context_of, number
 
 _Positive = Annotated[float, Field(gt=0)]
 
@@ -26,13 +26,6 @@ def _radius(value: object, info: ValidationInfo) -> float:
     return _positive(value) * context_of(info).units.size("length")
 
 
-def _coordinate(value: object, info: ValidationInfo) -> float:
-    return number(value, signed=True) * context_of(info).units.size("length")
-
-
-_Coordinate = Annotated[float, PlainValidator(_coordinate, float)]
-
-
 class Drawdown(Table):
     """A well field in a uniform aquifer. Its wells share the source's flow equally."""
 
@@ -42,7 +35,7 @@ class Drawdown(Table):
     """The aquifer's storage coefficient."""
     radius: Annotated[float, PlainValidator(_radius, _Positive)]
     """Of each well."""
-    positions: tuple[tuple[_Coordinate, _Coordinate], ...] = Field(((0.0, 0.0),), min_length=1, max_length=200)
+    positions: tuple[tuple[SignedLength, SignedLength], ...] = Field(((0.0, 0.0),), min_length=1, max_length=200)
     """East and north of each well, from any one point. The default is one well at that point."""
     aquifer: str | None = None
     """Any name. Fields that share it draw each other down."""

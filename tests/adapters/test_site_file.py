@@ -253,8 +253,3 @@ def test_the_town_loads_from_untouched_exports_with_a_warning_for_each_gappy_col
     year = site.calendar.instant("2022-01-01"), site.calendar.instant("2023-01-01")
     assert site.tariffs["grid"].price.rows.covers(*year)
     assert ["read as gaps" in warning for warning in site.warnings] == [True] * 4
-
-
-def test_the_sites_of_later_models_are_refused_as_such():
-    for problem in problems(load_site, shared("sites/haverly.toml")):
-        assert "not in this release" in problem

@@ -118,24 +118,8 @@ def test_keys_that_do_not_fit_together_are_one_problem(changes, line):
     assert str(problem).startswith(line)
 
 
-@pytest.mark.parametrize(
-    ("place", "value"),
-    [
-        ("aquifers", {"north": {}}),
-        *((f"sources.works.{key}", 1) for key in ("salinity", "desalination")),
-        *((f"demands.town.{key}", 1) for key in ("min_salinity", "max_salinity", "required")),
-        *((f"links.pump.{key}", 1) for key in ("pipe", "two_way")),
-        ("models.pumping.kind", "salinity"),
-    ],
-)
-def test_what_belongs_to_a_later_model_is_not_called_a_misspelling(place, value):
-    (problem,) = report(**{place.replace(".", "__"): value}).problems
-    assert problem.place == place
-    assert "not in this release" in problem.message
-
-
-def test_a_link_from_an_aquifer_is_not_called_a_link_to_nowhere():
-    assert places(aquifers__north={}, links__pump__from="north") == ["aquifers"]
+def test_a_link_from_a_faulty_aquifer_is_not_called_a_link_to_nowhere():
+    assert all(it.startswith("aquifers.north.") for it in places(aquifers__north={}, links__pump__from="north"))
 
 
 def test_problems_within_and_between_tables_come_in_one_report():
