@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,9 @@ from controller.replay.plant import plc_for
 from controller.replay.rationing import rationing_figures
 from controller.replay.scores import flow_figures, piped_figures
 from controller.replay.truth import Truth
+from controller.replay.wiring import quantities, wired
 from controller.report import timed_series
-from controller.site.calendar import HOUR, Cadence, Duration, Grid
-from controller.site.live import Control, Setpoint, Tag
+from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -65,10 +65,10 @@ def run_replay(
     require_ready(site, model, start)
     steps = Cadence(site.models[model].origin(start, site.calendar), site.models[model].step, site.calendar)
     grid = Grid(steps.covering(start, end).clip(start, end), steps)
-    journal, wired = _AlarmCount(), _wired(site, model)
-    plc = plc_for(wired, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
+    journal, metered = _AlarmCount(), wired(site, *quantities(site, model), steps.duration)
+    plc = plc_for(metered, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
     works, logbook = plc.works, Logbook(site, plc.works, grid)
-    loop = Loop(wired, model, plc, plc, journal, solver, origin=steps.origin)
+    loop = Loop(metered, model, plc, plc, journal, solver, origin=steps.origin)
     for step_end in grid.edges[1:].tolist():
         while works.time < step_end:
             if not loop.cycle():
@@ -130,34 +130,6 @@ def _gaps(site: Site, start: float, end: float) -> dict[str, float]:
         if isinstance(varying.series, Record)
     }
     return {quantity: gap for quantity, gap in hours.items() if gap > 1e-6}
-
-
-def _wired(site: Site, model: str) -> Site:
-    """The site with a meter on everything, a setpoint on every pump, and a watchdog that outlasts a step."""
-    measured = [
-        *(f"{name}.volume" for name in site.stores),
-        *(f"{name}.flow" for name in site.links),
-        *(quantity for own in site.draws.values() for quantity in own),
-    ]
-    commanded = [f"{name}.flow" for name in site.pumps]
-    if site.piped:
-        commanded = [f"{name}.speed" for name in site.piped.station_of]
-        measured += [*commanded, *(f"{name}.power" for name in site.piped.station_of)]
-    elif site.allocator:
-        commanded = _allocated(site, model)
-        measured += [f"{name}.supply" for name in site.demands]
-    setpoints = {it: Setpoint(node=f"s=set {it}", enable=f"s=enable {it}") for it in commanded}
-    watchdog = Duration(2 * site.models[model].step.usual)
-    control = Control.model_construct(mode="auto", heartbeat="s=heartbeat", watchdog=watchdog)
-    return replace(site, tags={it: Tag(node=f"s=read {it}") for it in measured}, setpoints=setpoints, control=control)
-
-
-def _allocated(site: Site, model: str) -> list[str]:
-    """The releases and the rations. The mains between them carry what those leave them."""
-    if not site.models[model].sets_flows:
-        return [f"{model}.phase", f"{model}.supply_share"]
-    releases = (name for name, link in site.links.items() if link.origin not in site.junctions or site.lets_by(name))
-    return [*(f"{name}.flow" for name in releases), *(f"{name}.supply_share" for name in site.demands)]
 
 
 class _AlarmCount:
