@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -20,13 +21,7 @@ def tradeoff_svg(title: str, report: Mapping[str, Any]) -> str:
     labels = [label(name, report["units"][name]) for name in names]
     columns = [np.array([point[name] for point in report["points"]]) for name in names]
     with rc_context(_STYLE):
-        figure = Figure(figsize=(8, 5), layout="constrained")
-        axes = figure.subplots()
-        axes.set(title=title, xlabel=labels[0], ylabel=labels[1], axisbelow=True)
-        axes.grid(color="0.9")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(_plain())
-        axes.locator_params(axis="x", nbins=6)
+        figure, axes = _frame(title, *labels[:2])
         if len(names) == 2:
             axes.plot(*columns, marker="o", markersize=4, linestyle="-" if report["exact"] else ":", gid="points")
         else:
@@ -36,8 +31,42 @@ def tradeoff_svg(title: str, report: Mapping[str, Any]) -> str:
         if len(names) > 3:
             least, most = (f"{value:,.6g}" for value in (columns[3].min(), columns[3].max()))
             figure.supxlabel(f"Size shows {labels[3]}, from {least} to {most}", fontsize=9)
-        text = StringIO()
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+        return _svg(figure)
+
+
+def levies_svg(title: str, report: Mapping[str, Any]) -> str:
+    """Cost against final storage: a curve for all the stores, marked with the levies, and one for each."""
+    units, points = report["units"], report["points"]
+    total, cost = report["objectives"]
+    stores = {name: name.rpartition(".")[0] for name in units if name.endswith(f".{total}")}
+    curves = {total: "in all", **(stores if len(stores) > 1 else {})}
+    costs = [point[cost] for point in points]
+    with rc_context(_STYLE):
+        figure, axes = _frame(title, label(total, units[total]), label(cost, units[cost]))
+        drawn = [axes.plot([it[name] for it in points], costs, "o:", markersize=4, gid=name)[0] for name in curves]
+        for point in points:
+            mark, place = _NUMBERS.format(point["levy"]), (point[total], point[cost])
+            axes.annotate(mark, place, xytext=(6, -3), textcoords="offset points", fontsize=9)
+        axes.margins(x=0.12)
+        figure.legend(drawn, list(curves.values()), loc="outside right upper")
+        figure.supxlabel(f"Each point is marked with its {label('levy', units['levy'])}", fontsize=9)
+        return _svg(figure)
+
+
+def _frame(title: str, across: str, up: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    axes = figure.subplots()
+    axes.set(title=title, xlabel=across, ylabel=up, axisbelow=True)
+    axes.grid(color="0.9")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(_plain())
+    axes.locator_params(axis="x", nbins=6)
+    return figure, axes
+
+
+def _svg(figure: Figure) -> str:
+    text = StringIO()
+    figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return text.getvalue()
 
 

@@ -74,10 +74,18 @@ def replay_between(
 
 
 def tradeoff_at(
-    site: Site, at: Time, objectives: Sequence[str] = (), model: str | None = None, levels: int = 5
+    site: Site,
+    at: Time,
+    objectives: Sequence[str] = (),
+    model: str | None = None,
+    levels: int = 5,
+    levies: Sequence[float] = (),
 ) -> dict[str, Any]:
-    """Every corner of the curve between two objectives; for more, a grid of so many `levels` of each but the first."""
-    return tradeoff_report(site, _start(site, at), model, objectives, levels)
+    """Every corner of the curve between two objectives; for more, a grid of so many `levels` of each but the first.
+
+    For a salinity model, a plan at each of the `levies`.
+    """
+    return tradeoff_report(site, _start(site, at), model, objectives, levels, levies)
 
 
 def yield_of(

@@ -1,4 +1,4 @@
-"""The drought studies."""
+"""The studies of water supply over months and years."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ import typer
 
 from adapters.cli.options import At, Json, Model, Settings, SiteFile
 from adapters.cli.studies import this_hour
+from controller.errors import InputError, Problem
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from controller.site.site import Site
 
 Report = Mapping[str, Any]
@@ -27,6 +30,13 @@ def tradeoff(
         str, typer.Option(metavar="A,B", help="Two or more, with commas. Default: the model's first two.")
     ] = "",
     levels: Annotated[int, typer.Option(metavar="N", help="For more than two: how many floors on each.")] = 5,
+    levies: Annotated[
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="For a salinity model: money for each unit of volume. Default: around the dearest water's cost.",
+        ),
+    ] = "",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write tradeoff.csv and the chart tradeoff.svg here.")
     ] = None,
@@ -34,7 +44,7 @@ def tradeoff(
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Show what one objective costs in another: the exact curve for two, a grid for more."""
+    """Show what one objective costs in another: the exact curve for two, a grid for more, or a plan for each levy."""
     from adapters.results import require_folder
     from adapters.site_file import load_site
     from controller import tradeoff_at
@@ -42,7 +52,9 @@ def tradeoff(
     loaded = load_site(site, settings or ())
     if out:
         require_folder(out)
-    report = tradeoff_at(loaded, at or this_hour(), objectives.replace(",", " ").split(), model, levels)
+    report = tradeoff_at(
+        loaded, at or this_hour(), objectives.replace(",", " ").split(), model, levels, _amounts(levies)
+    )
     print(json.dumps(report)) if as_json else _show_tradeoff(loaded, report)
     if out:
         _write_tradeoff(out, loaded, report)
@@ -77,12 +89,29 @@ def safe_yield(
     print(json.dumps(report)) if as_json else _show_yield(loaded, report)
 
 
-def _show_tradeoff(site: Site, report: Report) -> None:
-    from adapters.cli.layout import console, table
+def _amounts(levies: str) -> list[float]:
+    try:
+        return [float(word) for word in levies.replace(",", " ").split()]
+    except ValueError:
+        problem = Problem("--levies", f'"{levies}" is not a list of numbers. Write it like 0,0.4,0.7.')
+        raise InputError("the command", [problem]) from None
 
-    out, names, units, points = console(), report["objectives"], report["units"], report["points"]
+
+def _show_tradeoff(site: Site, report: Report) -> None:
+    from adapters.cli.layout import console, lines
+    from adapters.cli.salinity_tables import show_levies
+
+    out, points = console(), report["points"]
     what = f"{len(points)} {'corner' if report['exact'] else 'plan'}{'s' * (len(points) != 1)}"
     out.print(f"Trade-off of {report['model']} for {site.name}, {_between(report)}: {what}\n")
+    (show_levies if "levy" in report["units"] else _show_frontier)(out, report)
+    lines(out, "note", report["notes"])
+
+
+def _show_frontier(out: Console, report: Report) -> None:
+    from adapters.cli.layout import table
+
+    names, units, points = report["objectives"], report["units"], report["points"]
     shown = _telling(points) if len(names) == 2 else range(len(points))
     columns = [_alike([points[index][name] for index in shown]) for name in names]
     heads = [f"{name}\n{units[name]}" for name in names]
@@ -93,19 +122,20 @@ def _show_tradeoff(site: Site, report: Report) -> None:
         out.print("Between two corners the curve is a straight line.")
     for name, floor in report["at_least"].items():
         out.print(f"Every plan has a {name} of at least {floor:,.10g} {units[name]}".strip() + ".")
-    for note in report["notes"]:
-        out.print(f"note: {note}", soft_wrap=True)
 
 
 def _write_tradeoff(folder: Path, site: Site, report: Report) -> None:
-    from adapters.chart import tradeoff_svg
+    from adapters.chart import levies_svg, tradeoff_svg
     from adapters.results import explained
 
+    levied = "levy" in report["units"]
+    chart = (levies_svg if levied else tradeoff_svg)(f"{site.name}, {_between(report)}", report)
     with explained(folder), (folder / "tradeoff.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, report["objectives"])
-        writer.writeheader()
+        writer = csv.DictWriter(file, report["units" if levied else "objectives"])
+        # A spreadsheet would run a heading that looks like a formula.
+        writer.writerow({name: "'" * name.startswith(tuple("=+-@")) + name for name in writer.fieldnames})
         writer.writerows(report["points"])
-        (folder / "tradeoff.svg").write_text(tradeoff_svg(f"{site.name}, {_between(report)}", report), encoding="utf-8")
+        (folder / "tradeoff.svg").write_text(chart, encoding="utf-8")
 
 
 def _show_yield(site: Site, report: Report) -> None:

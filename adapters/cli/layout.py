@@ -22,8 +22,8 @@ def console() -> Console:
     return plain
 
 
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]], *, close: bool = False) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0 if close else 1))
     for index, head in enumerate(heads):
         made.add_column(head, justify="right" if index else "left", overflow="fold", no_wrap=not index)
     for row in rows:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 
 from rich.console import Console
 
-from adapters.cli import drought_tables
+from adapters.cli import drought_tables, salinity_tables
 from adapters.cli.layout import Report, by_time, clock, console, lines, money, number, quantities, table
 from controller.site.site import Site
 
 
 def show_check(site: Site, path: Path, report: Report) -> None:
     out = console()
-    tables = {
-        "source": site.sources,
+    tables: dict[str, Sized] = {
+        "source": [name for name in site.sources if name not in site.aquifers],
+        **({"aquifer": site.aquifers} if site.aquifers else {}),
         "tank": site.tanks,
         **({"reservoir": site.reservoirs} if site.reservoirs else {}),
-        "link": site.links,
+        "link": [name for name in site.links if name not in site.reverses.values()],
         "demand": site.demands,
         "model": site.models,
     }
@@ -38,6 +39,7 @@ def show_plan(site: Site, report: Report) -> None:
         "pump_combinations": _show_schedule,
         "hedging": drought_tables.show_hedging,
         "drought": drought_tables.show_allocation,
+        "salinity": salinity_tables.show_blend,
     }
     show[report["kind"]](out, site, report)
     for it in report["breaches"]:
@@ -101,7 +103,9 @@ def show_forecast(site: Site, report: Report) -> None:
 def show_replay(site: Site, report: Report) -> None:
     out, figures = console(), report["figures"]
     out.print(f"Replay of {site.name}: {report['cycles']:,} cycles, {report['failed_cycles']:,} failed\n")
-    if "reliability" in figures:
+    if "salinity_excess" in figures:
+        salinity_tables.show_scores(out, site, figures)
+    elif "reliability" in figures:
         drought_tables.show_scores(out, site, figures)
     else:
         (_show_flow_scores if "ideal_cost" in figures else _show_piped_scores)(out, site, figures)

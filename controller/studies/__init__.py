@@ -1,1 +1,1 @@
-"""Studies of a drought that no control cycle needs: the safe yield, and the trade-off among objectives."""
+"""Studies that no control cycle needs: the safe yield, and the trade-offs among objectives and among levies."""

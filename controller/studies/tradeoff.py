@@ -13,8 +13,11 @@ from controller.models.drought.settings import Settings as DroughtSettings
 from controller.plans import Situation
 from controller.site.site import Site
 from controller.studies.frontier import Maximise, Point, curve, grid
+from controller.studies.levies import levy_report
 
 MOST_LEVELS = 25
+LEVIED = "salinity"
+"""The kind of model that has one objective, and trades by the levy in it."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,16 @@ CHOICES: dict[str, Callable[[Site, str, Situation], Choice]] = {"drought": _of_d
 
 
 def tradeoff_report(
-    whole: Site, now: float, model: str | None, objectives: Sequence[str], levels: int
+    whole: Site, now: float, model: str | None, objectives: Sequence[str], levels: int, levies: Sequence[float] = ()
 ) -> dict[str, Any]:
-    model = _trading_model(whole, model)
+    model = _trading_model(whole, model, levied=bool(levies))
     site, kind = whole.seen_by(model), whole.models[model].kind
+    if kind == LEVIED and objectives:
+        raise InputError("the command", [Problem("--objectives", f"{model} trades cost for storage. Give --levies.")])
+    if kind == LEVIED:
+        return levy_report(whole, now, model, levies)
+    if levies:
+        raise InputError("the command", [Problem("--levies", f'they are for a model of kind "{LEVIED}". Remove them.')])
     situation = opening_situation(site, model, now)
     choice = CHOICES[kind](site, model, situation)
     names = list(objectives or list(choice.units)[:2])
@@ -81,11 +90,12 @@ def tradeoff_report(
     }
 
 
-def _trading_model(site: Site, asked: str | None) -> str:
-    able = [name for name, settings in site.models.items() if settings.kind in CHOICES]
-    if asked is None and len(able) == 1:
-        return able[0]
-    kinds = " or ".join(f'"{kind}"' for kind in CHOICES)
+def _trading_model(site: Site, asked: str | None, *, levied: bool) -> str:
+    able = [name for name, settings in site.models.items() if settings.kind in (*CHOICES, LEVIED)]
+    likely = [name for name in able if (site.models[name].kind == LEVIED) == levied] or able
+    if asked is None and len(likely) == 1:
+        return likely[0]
+    kinds = " or ".join(f'"{kind}"' for kind in (*CHOICES, LEVIED))
     if not able:
         raise InputError(site.name, [Problem("models", f"none has objectives to trade. Add one with kind = {kinds}.")])
     if (name := site.model_named(asked)) not in able:
