@@ -1,4 +1,4 @@
-"""Reservoirs, rivers and districts by mass balance, behind a PLC."""
+"""Reservoirs, aquifers, rivers and districts by mass balance, behind a PLC."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from controller.replay.panel import Panel
 from controller.replay.routing import Interval, route
+from controller.replay.salts import Salts, removal_ratios
 from controller.replay.truth import Truth
 from controller.site.allocating import settings_of
 from controller.site.calendar import HOUR
@@ -20,29 +21,49 @@ class Basin:
     def __init__(self, site: Site, truth: Truth, start: float) -> None:
         self._site, self.truth, self.time = site, truth, start
         self._firm = {name: source.firm_flow(settings_of(site).horizon) for name, source in site.sources.items()}
-        self.volumes = {name: reservoir.initial for name, reservoir in site.reservoirs.items()}
+        self.volumes = {name: store.initial for name, store in site.stores.items()}
+        self._salts = Salts(site, truth.at(start)) if site.blends else None
         self.totals: dict[str, float] = defaultdict(float)
-        """The integral so far of each flow and setpoint; and the `cost` and `revenue`."""
+        """The integral so far of each flow and setpoint; the `cost` and `revenue`; and with salt, the cost's parts."""
         self.flows: Mapping[str, float] = {}
-        """By quantity, as they last were."""
+        """By quantity, as they last were. The removal ratios are among them."""
+        self.salinity_excess = 0.0
+        """The most by which any water that was supplied has exceeded its demand's `max_salinity`."""
+
+    @property
+    def salinities(self) -> Mapping[str, float]:
+        """Of each store now, and of every other node and demand in the last run. Empty where salt is of no account."""
+        return self._salts.salinities if self._salts else {}
 
     def run(self, setpoints: Mapping[str, float], until: float) -> None:
         """With no setpoints this is the standard operating policy: all is supplied while there is water."""
         site, seconds = self._site, until - self.time
+        if seconds <= 0:
+            return
         values = self.truth.mean(self.time, until)
         natural, lost = {}, {}
-        for name, volume in self.volumes.items():
+        for name, reservoir in site.reservoirs.items():
+            volume = self.volumes[name]
             stock = volume + values[f"{name}.inflow"] * seconds
-            loss = min(values[f"{name}.evaporation"] * site.reservoirs[name].exposure(volume) * seconds, stock)
+            loss = min(values[f"{name}.evaporation"] * reservoir.exposure(volume) * seconds, stock)
             natural[name], lost[f"{name}.evaporation"] = stock - loss, loss / seconds
-        releases = {name: max(setpoints[it], 0.0) for name in site.links if (it := f"{name}.flow") in setpoints}
+        releases, given = (
+            {name: max(setpoints[it], 0.0) for name in parts if (it := f"{name}.flow") in setpoints}
+            for parts in (site.links, site.sources)
+        )
         rations = {name: self._ration(name, values[f"{name}.flow"], setpoints) for name in site.demands}
-        flows = route(site, Interval(seconds, values, natural, releases, rations, self._firm))
+        interval = Interval(seconds, values, natural, releases, rations, self._firm, given)
+        if self._salts:
+            flows, volumes, money = self._salts.run(interval, self.volumes, setpoints)
+            self.volumes |= volumes
+            self.salinity_excess = max(self.salinity_excess, self._salts.excess(flows, values))
+        else:
+            flows, money = route(site, interval), {}
         for name, reservoir in site.reservoirs.items():
             self.volumes[name] = min(max(natural[name] + self._gain(name, flows) * seconds, 0.0), reservoir.capacity)
         flows |= {f"{name}.flow": -self._gain(name, flows) for name in site.sources}
         flows |= {quantity: values[quantity] for own in site.draws.values() for quantity in own}
-        for quantity, flow in {**setpoints, **flows, **lost, **self._money(flows, values)}.items():
+        for quantity, flow in {**setpoints, **flows, **lost, **(money or self._money(flows, values))}.items():
             self.totals[quantity] += flow * seconds
         self.flows, self.time = flows, until
 
@@ -76,7 +97,7 @@ class Basin:
 class BasinPlc(Panel):
     """A setpoint is followed while it is in remote, enabled, and the heartbeat has moved within the watchdog.
 
-    What none governs is under the standard operating policy. A release in local keeps its flow.
+    What none governs is under the standard operating policy. A flow or a removal ratio in local stays as it is.
     """
 
     def __init__(self, site: Site, works: Basin, analogue: str = "Float") -> None:
@@ -84,7 +105,8 @@ class BasinPlc(Panel):
         self.works, self.pumps = works, tuple(site.setpoints)
         self.values = works.truth.at(works.time)
         """The site's series at the last scan."""
-        self._show(works.volumes, {quantity: self.values.get(quantity, 0.0) for quantity in site.tags})
+        at_rest = {f"{name}.removal_ratio": ratio for name, ratio in removal_ratios(site, {}).items()}
+        self._show_all({quantity: self.values.get(quantity, 0.0) for quantity in site.tags} | at_rest)
 
     def scan(self, now: float) -> None:
         """Runs the basin until `now`, on the nodes as they stand."""
@@ -95,8 +117,12 @@ class BasinPlc(Panel):
             works.run(self._setpoints(alive=alive), min(now, trips) if alive else now)
         if now > start:
             self.values = works.truth.at(now)
-            flows = {it: (works.totals[it] - before.get(it, 0.0)) / (now - start) for it in self._site.tags}
-            self._show(works.volumes, flows)
+            metered = (*self._site.tags, *(f"{name}.flow" for name in self._site.reverses.values()))
+            self._show_all({it: (works.totals[it] - before.get(it, 0.0)) / (now - start) for it in metered})
+
+    def _show_all(self, means: Mapping[str, float]) -> None:
+        salinities = {f"{name}.salinity": salinity for name, salinity in self.works.salinities.items()}
+        self._show(self.works.volumes, {**means, **salinities})
 
     def _setpoints(self, *, alive: bool) -> dict[str, float]:
         found, self.following = {}, set()
@@ -105,7 +131,11 @@ class BasinPlc(Panel):
             if not self._is_local(point) and alive and self._is_enabled(point):
                 found[quantity] = self.image[point.node] * size
                 self.following.add(quantity)
-            elif self._is_local(point) and quantity.endswith(".flow") and quantity in self.works.flows:
+            elif (
+                self._is_local(point)
+                and quantity.endswith((".flow", ".removal_ratio"))
+                and quantity in self.works.flows
+            ):
                 found[quantity] = self.works.flows[quantity]
                 self.image[point.node] = found[quantity] / size
         return found

@@ -31,6 +31,12 @@ def quantities(site: Site, model: str) -> tuple[list[str], list[str]]:
     elif site.allocator:
         commanded = _allocated(site, model)
         measured += [f"{name}.supply" for name in site.demands]
+    if site.blends:
+        ratios = [f"{name}.removal_ratio" for name, source in site.sources.items() if source.desalination]
+        measured += [*ratios, *(f"{name}.salinity" for name in site.stores)]
+        # Which way the water goes makes the blend, so here the mains are the model's too.
+        commanded = [*(f"{name}.flow" for name in (*site.sources, *site.links)), *ratios]
+        commanded += [f"{name}.supply_share" for name in site.demands]
     return measured, commanded
 
 
