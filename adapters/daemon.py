@@ -20,24 +20,28 @@ from adapters.logs import Log, log_event
 from adapters.plant import connect
 from adapters.prometheus import registry_of
 from adapters.scheduler import keep_running
-from adapters.solver_process import SolverProcess
+from adapters.solver_process import solver_processes
 from adapters.web import serving
 from controller.errors import InputError
 from controller.loop.cycle import Loop
 from controller.loop.planner import require_ready
 from controller.loop.status import Status
 from controller.ports import Event
+from controller.site.cascade import views_of
 
 _UNHEALTHY = ("plant", "journal", "internal")
 
 
 class Daemon:
-    """Entering it sets everything up, and writes nothing to the plant. `run` does the rest."""
+    """Entering it sets everything up, and writes nothing to the plant. `run` does the rest.
+
+    With several models and none named, it runs them all as a cascade.
+    """
 
     def __init__(self, deployment: Deployment, model: str | None, clock: RunningClock, log: Log) -> None:
         self._deployment, self._site, self._clock, self._log = deployment, deployment.site, clock, log
-        self._model = deployment.site.model_named(model)
-        self._stamps, self._last_tick = deployment.series_stamps(), time.monotonic()
+        self._model, self._models = model, list(views_of(deployment.site, model))
+        self._stamps, self._last_tick = dict.fromkeys(self._models, deployment.series_stamps()), time.monotonic()
 
     def __enter__(self) -> Self:
         deployment, site, influxdb = self._deployment, self._site, self._site.influxdb
@@ -52,11 +56,11 @@ class Daemon:
                 raise deployment.refuse(
                     "control.state", "another daemon is using this folder. Stop it first."
                 ) from None
-            self._solver = stack.enter_context(SolverProcess(site, self._model))
+            self._solvers = stack.enter_context(solver_processes(site, self._models))
             start = {"version": version("standpipe"), "site": site.name, "units": asdict(site.units)}
             journal.save([Event(self._clock.now(), "start", start)], [], {})
             listener = partial(log_event, self._log)
-            self.loop = Loop(site, self._model, plant, self._clock, journal, self._solver, listener=listener)
+            self.loop = Loop(site, self._model, plant, self._clock, journal, self._solvers, listener=listener)
             registry = registry_of(lambda: self.loop.status, journal if influxdb else None)
             self.address = stack.enter_context(serving(site.control.listen, registry, self.health))
             if influxdb:
@@ -64,7 +68,8 @@ class Daemon:
 
                 alarm = partial(self.loop.alarm, "influxdb")
                 stack.enter_context(Outbox(influxdb, token or "", site.name, journal, alarm))
-            self._solver.wait_until_ready()
+            for solver in self._solvers.values():
+                solver.wait_until_ready()
             self._announce(start)
             self._stack = stack.pop_all()
         return self
@@ -75,18 +80,20 @@ class Daemon:
     def run(
         self, stop: threading.Event, cycles: int | None = None, on_cycle: Callable[[Status], None] = lambda status: None
     ) -> None:
-        """Until `stop` is set or so many cycles are done. Then it hands back."""
+        """Until `stop` is set, or the fastest model has done so many cycles and each other one. Then it hands back."""
+        tiers, fastest = self.loop.tiers, self._models[-1]
 
-        def plan() -> None:
+        def plan(model: str) -> None:
             if stop.is_set():
                 return
-            self._reread_series()
-            if self.loop.cycle():
-                on_cycle(self.loop.status)
-                if self.loop.status.cycles == cycles:
+            self._reread_series(model)
+            if self.loop.cycle(model):
+                if model == fastest:
+                    on_cycle(self.loop.status)
+                if cycles and tiers[fastest].cycles >= cycles and all(it.cycles for it in tiers.values()):
                     stop.set()
-            elif self.loop.wants_plan:
-                self.loop.replan()
+            elif tiers[model].wants_plan:
+                self.loop.replan(model)
 
         def tick() -> None:
             self.loop.tick()
@@ -96,7 +103,8 @@ class Daemon:
         heartbeat = self._site.heartbeat_seconds
         finish = keep_running(self.loop, self._clock, heartbeat, self._guarded(plan), self._guarded(tick), stop)
         self._guarded(self.loop.stop)()
-        self._solver.interrupt()
+        for solver in self._solvers.values():
+            solver.interrupt()
         finish()
         self._log.info("stopped", cycles=self.loop.status.cycles)
 
@@ -108,7 +116,7 @@ class Daemon:
 
     def _announce(self, start: dict[str, Any]) -> None:
         site, mode = self._site, self.loop.status.mode
-        self._log.info("started", **start, model=self._model, mode=mode, listen=self.address)
+        self._log.info("started", **start, model=", ".join(self._models), mode=mode, listen=self.address)
         for warning in site.warnings:
             self._log.warning("site", message=warning)
         if mode != site.control.mode:
@@ -117,25 +125,25 @@ class Daemon:
         if site.opcua and site.opcua.username and site.opcua.security != "sign_and_encrypt":
             self._log.warning("site", message="without encryption the OPC UA password may travel in clear")
 
-    def _reread_series(self) -> None:
-        if (stamps := self._deployment.series_stamps()) != self._stamps:
-            self._stamps = stamps
+    def _reread_series(self, model: str) -> None:
+        if (stamps := self._deployment.series_stamps()) != self._stamps[model]:
+            self._stamps[model], alarm = stamps, f"{model}/" * (len(self._models) > 1) + "series"
             try:
                 site = self._deployment.with_series_reread()
-                if site.models[self._model].allocates:
-                    require_ready(site.seen_by(self._model), self._model, self._clock.now())
-                    self._solver.use_series_of(site)
-                self.loop.use_series_of(site)
-                self.loop.alarm("series", "")
+                if site.models[model].allocates:
+                    require_ready(site.seen_by(model), model, self._clock.now())
+                    self._solvers[model].use_series_of(site)
+                self.loop.use_series_of(site, model)
+                self.loop.alarm(alarm, "")
             except InputError as error:
-                self.loop.alarm("series", f"the last good series stay in use. {'; '.join(map(str, error.problems))}")
+                self.loop.alarm(alarm, f"the last good series stay in use. {'; '.join(map(str, error.problems))}")
 
-    def _guarded(self, work: Callable[[], None]) -> Callable[[], None]:
+    def _guarded(self, work: Callable[..., None]) -> Callable[..., None]:
         """A fault of ours skips a heartbeat, so that the PLC takes over if it lasts. It does not end the daemon."""
 
-        def guarded() -> None:
+        def guarded(*arguments: str) -> None:
             try:
-                work()
+                work(*arguments)
             except Exception as error:  # noqa: BLE001
                 self._log.exception("internal error")
                 self.loop.alarm("internal", f"{type(error).__name__}: {error}")

@@ -17,6 +17,7 @@ from adapters.logs import silent
 from adapters.simulated_plant import commanding_model, simulated_plant
 from controller.errors import InputError, PlantError, Problem
 from controller.loop.status import Status
+from controller.site.cascade import joined, views_of
 from controller.site.live import ModelSettings
 from controller.site.site import Site
 
@@ -69,7 +70,7 @@ def run_demo(
         fixed = [f"opcua.endpoint={endpoint}", "control.state=state"]
         deployment = Deployment.load(path, [*own, *settings, *fixed])
         model = commanding_model(deployment.site, model)
-        site = deployment.site.seen_by(model)
+        site = joined(deployment.site, views_of(deployment.site, model))
         clock = FastClock(site.calendar.midnight(time.time()), speed)
         server, plc = simulated_plant(deployment, clock, endpoint, scan_seconds=TICK_SECONDS / 2, model=model)
 
@@ -83,7 +84,7 @@ def run_demo(
 
         with server, Daemon(deployment, model, clock, silent()) as daemon:
             daemon.loop.tick()  # connects, which takes a while on this clock
-            if site.piped or site.allocator:
+            if site.piped or site.allocator or model is None:
                 daemon.loop.replan()  # and the first plan would take far longer
             clock.let_go()
             daemon.run(stop, cycles, on_cycle)

@@ -15,6 +15,7 @@ from adapters.site_file import Document, beside, load_document, site_from
 from controller.errors import InputError, Problem
 from controller.loop.planner import require_ready
 from controller.site.allocating import settings_of
+from controller.site.cascade import every_view, views_of
 from controller.site.crosscheck import live_problems, place_of
 from controller.site.live import OpcUa
 from controller.site.series import Record
@@ -59,17 +60,22 @@ class Deployment:
         assert self.site.opcua is not None
         return self.site.opcua
 
-    def require_runnable(self, model: str, now: float) -> None:
-        """Raises `InputError` unless a daemon may run this model now."""
+    def require_runnable(self, model: str | None, now: float) -> None:
+        """Raises `InputError` unless a daemon may run this model now, or with none named, all of them."""
         self.require_plant()
-        site, view = self.site, self.site.seen_by(model)
+        site, views = self.site, views_of(self.site, model)
+        others = site.setpoints.keys() - {quantity for view in views.values() for quantity in view.setpoints}
+        if others and site.control.mode != "shadow" and any(it.allocates or it.covers for it in site.models.values()):
+            cause = f"{next(iter(views))} does not write it, and its heartbeat would keep an old value in force"
+            remedy = "Leave out --model, so that all the models run." if len(site.models) > 1 else "Remove it."
+            raise self.refuse(place_of("setpoints", min(others)), f"{cause}. {remedy}")
+        for name, view in views.items():
+            self._require_live(view, name, now)
+
+    def _require_live(self, view: Site, model: str, now: float) -> None:
         if view.allocator and settings_of(view).expected_inflow == "actual":
             remedy = 'Use "conditional" or "monthly_mean".'
             raise self.refuse(f"models.{model}.expected_inflow", f'"actual" looks ahead, as only a study can. {remedy}')
-        others = site.setpoints.keys() - view.setpoints.keys()
-        if others and site.control.mode != "shadow" and any(it.allocates for it in site.models.values()):
-            cause = f"{model} does not write it, and its heartbeat would keep an old value in force"
-            raise self.refuse(place_of("setpoints", min(others)), f"{cause}. Give each model a site file of its own.")
         require_ready(view, model, now)
 
     def refuse(self, place: str, message: str) -> InputError:
@@ -89,7 +95,8 @@ class Deployment:
 
     def series_stamps(self) -> list[tuple[int, int] | None]:
         """Changes when a series file does."""
-        names = sorted({it.series.file for it in self.site.varying.values() if isinstance(it.series, Record)})
+        series = (it.series for view in (self.site, *every_view(self.site).values()) for it in view.varying.values())
+        names = sorted({it.file for it in series if isinstance(it, Record)})
         return [_stamp(self.file(name)) for name in names]
 
     def with_series_reread(self) -> Site:

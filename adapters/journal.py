@@ -89,9 +89,10 @@ class SqliteJournal:
         """By their ids, which only grow."""
         return self._events("WHERE id > ? ORDER BY id LIMIT ?", after, limit)
 
-    def latest(self, kind: str, limit: int = 1) -> list[Event]:
+    def latest(self, kind: str, limit: int = 1, model: str | None = None) -> list[Event]:
         """The newest first."""
-        return list(self._events("WHERE kind = ? ORDER BY id DESC LIMIT ?", kind, limit).values())
+        which = "WHERE kind = ?1 AND (?3 IS NULL OR json_extract(data, '$.model') = ?3) ORDER BY id DESC LIMIT ?2"
+        return list(self._events(which, kind, limit, model).values())
 
     def mark_sent(self, last_event: int, refused: Mapping[str, str]) -> None:
         """Moves the outbox on, keeping each line that InfluxDB refused with its reason."""

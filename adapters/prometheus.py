@@ -43,6 +43,10 @@ class _LoopCollector(Collector):
         yield _each("reading", "Each trusted reading, in the site's units.", "quantity", now.readings)
         yield _each("setpoint", "Each setpoint in force, in the site's units.", "quantity", now.setpoints)
         yield _each("plan_figure", "The latest plan's figures.", "figure", now.figures)
+        if now.models:
+            for key, meaning in (("solve_seconds", "latest time to solve"), ("failed_cycles", "cycles without a plan")):
+                own = {name: it[key] for name, it in now.models.items()}
+                yield _each(f"model_{key}", f"In a cascade, each model's {meaning}.", "model", own)
         if self._outbox:
             with suppress(JournalError):
                 _, waiting, refused = self._outbox.outbox()

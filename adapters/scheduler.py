@@ -1,4 +1,4 @@
-"""The daemon's two rhythms: APScheduler runs a cycle in each slot, while the calling thread ticks."""
+"""The daemon's two rhythms: APScheduler runs a cycle in each model's slots, while the calling thread ticks."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
+from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
@@ -32,22 +33,29 @@ def keep_running(
     loop: Loop,
     clock: RunningClock,
     heartbeat: float,
-    plan: Callable[[], None],
+    plan: Callable[[str], None],
     tick: Callable[[], None],
     stop: threading.Event,
 ) -> Callable[[], None]:
-    """Until `stop` is set. Returns what waits for a `plan` that may still be running."""
+    """Until `stop` is set. Returns what waits for each `plan` that may still be running."""
     logging.getLogger("apscheduler").setLevel(logging.CRITICAL)  # a run that is skipped is made up for below
-    scheduler = BackgroundScheduler(timezone=UTC)
-    trigger = _SlotTrigger(loop.timeline.slots, clock)
-    job = scheduler.add_job(plan, trigger, next_run_time=datetime.now(UTC), coalesce=True, misfire_grace_time=None)
+    scheduler = BackgroundScheduler(
+        timezone=UTC,
+        executors={"default": ThreadPoolExecutor(len(loop.tiers))},
+        job_defaults={"coalesce": True, "misfire_grace_time": None},
+    )
+    jobs = {
+        name: scheduler.add_job(plan, _SlotTrigger(tier.timeline.slots, clock), [name], next_run_time=datetime.now(UTC))
+        for name, tier in loop.tiers.items()
+    }
     scheduler.start()
     # Ticks keep to the monotonic clock: APScheduler keeps to the wall clock, and would sleep through a step back.
     due = time.monotonic() + heartbeat / clock.speed
     while not stop.wait(due - time.monotonic()):
         due = time.monotonic() + heartbeat / clock.speed
         tick()
-        if loop.timeline.is_due or loop.wants_plan:
-            job.modify(next_run_time=datetime.now(UTC))
+        for name, tier in loop.tiers.items():
+            if tier.timeline.is_due or tier.wants_plan:
+                jobs[name].modify(next_run_time=datetime.now(UTC))
     scheduler.pause()
     return scheduler.shutdown  # type: ignore[no-any-return]

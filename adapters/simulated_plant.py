@@ -9,13 +9,17 @@ from adapters.opcua.server import PlantServer, ServedNode
 from adapters.plant import simulated_identity
 from controller.ports import Clock
 from controller.replay.plant import AnyPlc, plc_for
+from controller.replay.region import RegionPlc
 from controller.replay.truth import Truth
 from controller.site.calendar import HOUR, Cadence, Duration
+from controller.site.cascade import cascade_problems, views_of
 from controller.site.site import Site
 
 
-def commanding_model(site: Site, name: str | None) -> str:
-    """The model that was asked for, or else the first that writes the most of the site's setpoints."""
+def commanding_model(site: Site, name: str | None) -> str | None:
+    """The model that was asked for. Else none, if several run as a cascade; or the first with the most setpoints."""
+    if name is None and len(site.models) > 1 and not any(cascade_problems(site)):
+        return None
 
     def fit(model: str) -> tuple[int, bool]:
         return len(site.seen_by(model).setpoints), not site.models[model].switches_pumps
@@ -31,16 +35,10 @@ def simulated_plant(
     scan_seconds: float = 0.1,
     seed: int = 0,
     model: str | None = None,
-) -> tuple[PlantServer, AnyPlc]:
+) -> tuple[PlantServer, AnyPlc | RegionPlc]:
     """The server runs within its `with` block. It is secured as the site's `[opcua]` says."""
-    site, opcua, now = deployment.site, deployment.require_plant(), clock.now()
-    if site.piped or site.reservoirs or model or any(it.allocates for it in site.models.values()):
-        site = site.seen_by(commanding_model(site, model))
-    step, origin = Duration(HOUR), site.calendar.midnight(now)
-    if fastest := min(site.models.values(), key=lambda it: it.step.usual, default=None):
-        step, origin = fastest.step, fastest.origin(now, site.calendar, live=True)
-    first_step = Cadence(origin, step, site.calendar).covering(now, now)[0]
-    plc = plc_for(site, Truth(site, Cadence(first_step, step, site.calendar), seed), now)
+    opcua = deployment.require_plant()
+    plc = _plc(deployment.site, model, clock.now(), seed)
 
     def scan(written: dict[str, float]) -> Mapping[str, float]:
         plc.image.update(written)
@@ -57,3 +55,20 @@ def simulated_plant(
         password=deployment.secret("opcua.password", opcua.password_env, opcua.password_file),
     )
     return server, plc
+
+
+def _plc(site: Site, model: str | None, now: float, seed: int) -> AnyPlc | RegionPlc:
+    if site.models and (commanding := commanding_model(site, model)):
+        whole = not (
+            model or site.piped or site.reservoirs or any(it.allocates or it.covers for it in site.models.values())
+        )
+        site = site if whole else site.seen_by(commanding)
+    elif site.models:
+        return RegionPlc(site, views_of(site, None), now, seed, live=True)
+    elif model or site.piped or site.reservoirs or site.aquifers:
+        site.model_named(model)  # says that there is none
+    step, origin = Duration(HOUR), site.calendar.midnight(now)
+    if fastest := min(site.models.values(), key=lambda it: it.step.usual, default=None):
+        step, origin = fastest.step, fastest.origin(now, site.calendar, live=True)
+    first_step = Cadence(origin, step, site.calendar).covering(now, now)[0]
+    return plc_for(site, Truth(site, Cadence(first_step, step, site.calendar), seed), now)

@@ -7,8 +7,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Self
 
@@ -108,6 +108,13 @@ class SolverProcess:
     def __exit__(self, *_: object) -> None:
         self.interrupt()
         self._pipe.close()
+
+
+@contextmanager
+def solver_processes(site: Site, models: Iterable[str]) -> Iterator[dict[str, SolverProcess]]:
+    """One for each, so that a slow model never delays a fast one."""
+    with ExitStack() as stack:
+        yield {name: stack.enter_context(SolverProcess(site, name)) for name in models}
 
 
 def _serve(pipe: Connection) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -61,13 +61,14 @@ def replay_between(
     start: Time,
     end: Time,
     model: str | None = None,
-    solver: Solver | None = None,
+    solver: Solver | Mapping[str, Solver] | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
 ) -> dict[str, Any]:
     """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done.
 
     With a `seed`, known demands stray within their `uncertainty`. For `pump_combinations` they always do, by seed 0.
+    With several models and none named, all run as a cascade; a `solver` is then one for each, by name.
     """
     first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
     return replay_report(site, run_replay(site, first, last, model, solver, progress, seed))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adapters.cli.options import Json, Settings, SiteFile
+from adapters.cli.options import Json, Model, Settings, SiteFile
 from controller.errors import InputError, JournalError, Problem
 
 if TYPE_CHECKING:
@@ -24,17 +24,19 @@ class Mode(StrEnum):
     auto = "auto"
 
 
-def status(site: SiteFile, settings: Settings = None, as_json: Json = False) -> None:
+def status(site: SiteFile, settings: Settings = None, as_json: Json = False, model: Model = None) -> None:
     """Show the daemon's mode, readings, setpoints and alarms, and its latest plan."""
-    from adapters.cli import tables
+    from adapters.cli import cascade_tables, tables
 
     deployment, journal = _open(site, settings)
     with journal:
         last = journal.facts().get("status", {})
-        plans = [event.data for event in journal.latest("plan")]
+        plans = [event.data for event in journal.latest("plan", model=model and deployment.site.model_named(model))]
     report = {"running": deployment.is_running(), **last, "latest_plan": plans[0] if plans else None}
     report["time"] = deployment.site.calendar.iso(last["time"]) if last else None
     print(json.dumps(report)) if as_json else tables.show_status(deployment.site, report)
+    if report.get("models") and not as_json:
+        cascade_tables.show_models(report)
 
 
 def approve(

@@ -101,19 +101,21 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Run the closed loop on history, beside level control and perfect foresight."""
-    from adapters.cli import tables
+    from adapters.cli import cascade_tables, tables
     from adapters.cli.progress import progress_bar
     from adapters.results import require_folder, write_replay
     from adapters.site_file import load_site
-    from adapters.solver_process import SolverProcess
+    from adapters.solver_process import solver_processes
     from controller import replay_between
+    from controller.site.cascade import views_of
 
     loaded = load_site(site, settings or ())
     if out:
         require_folder(out)
-    with SolverProcess(loaded, loaded.model_named(model)) as solver, progress_bar() as progress:
-        report = replay_between(loaded, start, end, model, solver, progress, seed=seed)
-    print(json.dumps(report)) if as_json else tables.show_replay(loaded, report)
+    with solver_processes(loaded, views_of(loaded, model)) as solvers, progress_bar() as progress:
+        report = replay_between(loaded, start, end, model, solvers, progress, seed=seed)
+    show = cascade_tables.show_replay if "handed_down" in report else tables.show_replay
+    print(json.dumps(report)) if as_json else show(loaded, report)
     if out:
         write_replay(out, report)
 

@@ -10,7 +10,6 @@ from controller.loop.guard import Allowed, Gate
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
-from controller.site.calendar import HOUR
 from controller.site.site import Site
 
 
@@ -26,7 +25,7 @@ class Actuator:
         self._lost: set[str] = set()
         self.ramping = False
         self.beats = 0
-        self._last_beat = self._last_echo = self._tried = -math.inf
+        self._last_beat = self._last_echo = -math.inf
         self._count = 0.0
         self._last_read: float | None = None
         self._enabled: set[str] = set()
@@ -36,11 +35,10 @@ class Actuator:
         if now - self._last_beat > self._site.control.watchdog.usual:
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
             self.in_force, self._last_echo = {}, now
-        if self._site.allocator and abs(now - self._tried) >= HOUR:  # its next plan may be a month away
-            self.try_again(now)
 
-    def try_again(self, now: float) -> None:
-        self.failed, self._lost, self._tried = {}, set(), now
+    def try_again(self, setpoints: Collection[str]) -> None:
+        self.failed = {quantity: why for quantity, why in self.failed.items() if quantity not in setpoints}
+        self._lost.difference_update(setpoints)
 
     def lose(self, causes: Mapping[str, str]) -> None:
         """An asset that slips away twice would go on changing hands, and so stays with the PLC until `try_again`."""
@@ -58,7 +56,8 @@ class Actuator:
         following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
         self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
         allowed = self._allow({it: wanted[it] for it in ours if it in wanted and it not in self.failed}, state, values)
-        in_control = bool(allowed) if ours else all(state.volume(tank) is not None for tank in self._site.stores)
+        blind = any(quantity.endswith((".volume", ".level")) for quantity in state.faults)
+        in_control = bool(allowed) if ours else not blind
         if in_control and self._release([quantity for quantity in ours if quantity not in allowed], state):
             failed = self._write_setpoints(allowed, state)
             self.failed |= failed

@@ -15,7 +15,10 @@ from controller.site.site import Site
 class Findings:
     """A replay has no use for the plans themselves, which take long to put into words."""
 
-    def __init__(self, site: Site, model: str, record: Record, facts: Mapping[str, Any], *, live: bool) -> None:
+    def __init__(
+        self, site: Site, model: str, record: Record, facts: Mapping[str, Any], *, live: bool, prefix: str
+    ) -> None:
+        self._prefix = prefix
         self._site, self._fact, self._record, self._live = site, f"memory of {model}", record, live
         self.memory: Memory = facts.get(self._fact, {})
         self._raised: Mapping[str, str] = {}
@@ -25,14 +28,14 @@ class Findings:
         if self._live:
             record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
         certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
-        record.alarm_each(now, "breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
-        record.alarm(now, "forecast", "; ".join(plan.notes))
+        record.alarm_each(now, f"{self._prefix}breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
+        self._alarm(now, "forecast", "; ".join(plan.notes))
         new_phase = plan.memory.get("phase") != self.memory.get("phase")
         for name in self._raised:
             if new_phase or name not in plan.alarms:  # a new phase is news, even while the alarm stands
-                record.alarm(now, name, "")
+                self._alarm(now, name, "")
         for name, message in plan.alarms.items():
-            record.alarm(now, name, message)
+            self._alarm(now, name, message)
         if plan.memory != self.memory:
             record.remember(**{self._fact: plan.memory})
         self.memory, self._raised = plan.memory, plan.alarms
@@ -43,5 +46,8 @@ class Findings:
             self.memory = {**self.memory, **decided}
             self._record.remember(**{self._fact: self.memory})
             self._raised = {**self._raised, "rationing": f"phase {phase} of rationing, by the last plan's rule"}
-            self._record.alarm(now, "rationing", "")
-            self._record.alarm(now, "rationing", self._raised["rationing"] if phase else "")
+            self._alarm(now, "rationing", "")
+            self._alarm(now, "rationing", self._raised["rationing"] if phase else "")
+
+    def _alarm(self, now: float, name: str, message: str) -> None:
+        self._record.alarm(now, self._prefix + name, message)

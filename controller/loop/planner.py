@@ -85,18 +85,21 @@ class DirectSolver:
     def __init__(self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0) -> None:
         self._model, self._timer = make_model(site, model, timer), timer
         leader = site.models[model].leader
-        self._above, self._tanks = make_model(site, leader, timer) if leader else None, site.tanks
+        self._above, self._site = make_model(site, leader, timer) if leader else None, site
 
     def solve(self, situation: Situation) -> Plan:
         started = self._timer()
         if self._above and situation.above:
-            situation = replace(situation, targets=self._targets(self._above.plan(situation.above), situation.above))
+            targets = targets_of(self._site, self._above.plan(situation.above), situation.above)
+            situation = replace(situation, targets=targets)
         plan = self._model.plan(situation)
         return replace(plan, solve_seconds=self._timer() - started)
 
-    def _targets(self, plan: Plan, situation: Situation) -> dict[str, Target]:
-        targets = {}
-        for name, volume in situation.volumes.items():
-            (low, high), leeway = plan.envelope(name, volume), LEEWAY * self._tanks[name].overflow
-            targets[name] = Target(plan.edges, low - leeway, high + leeway)
-        return targets
+
+def targets_of(site: Site, plan: Plan, situation: Situation) -> dict[str, Target]:
+    """What a robust plan asks of the tanks."""
+    targets = {}
+    for name, volume in situation.volumes.items():
+        (low, high), leeway = plan.envelope(name, volume), LEEWAY * site.tanks[name].overflow
+        targets[name] = Target(plan.edges, low - leeway, high + leeway)
+    return targets

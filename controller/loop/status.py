@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
+from controller.loop.actuator import Actuator
+from controller.loop.record import Record
 from controller.loop.steering import Source
+from controller.loop.tier import Tier
+from controller.observe.state import State
 from controller.site.live import Mode
+from controller.site.site import Site
 
 
 @dataclass(frozen=True)
@@ -27,3 +33,37 @@ class Status:
     cycles: int = 0
     failed_cycles: int = 0
     beats: int = 0
+    models: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """In a cascade, each model's `source`, plans and cycles. Those above are the fastest's, and `cycles` the sum."""
+
+
+def status_of(
+    site: Site, tiers: Sequence[Tier], mode: Mode, state: State | None, actuator: Actuator, record: Record
+) -> Status:
+    models, figures = {}, dict[str, float]()
+    for tier in tiers:
+        followed, latest, acts = tier.steering.followed, tier.latest, bool(tier.own(actuator.in_force))
+        models[tier.name] = {
+            "source": tier.command.source if acts else "plc",
+            "plan": followed.number if followed and acts else None,
+            "latest_plan": latest.number if latest else None,
+            "solve_seconds": latest.plan.solve_seconds if latest else 0.0,
+            "cycles": tier.cycles,
+            "failed_cycles": tier.failed_cycles,
+        }
+        prefix = f"{tier.name}." * (len(tiers) > 1)
+        figures |= {prefix + it: site.shown(it, value) for it, value in (latest.plan.figures if latest else {}).items()}
+    fastest = next((tier for tier in reversed(tiers) if tier.commands), tiers[-1])
+    totals = {key: sum(getattr(tier, key) for tier in tiers) for key in ("cycles", "failed_cycles")}
+    headline: dict[str, Any] = models[fastest.name] | totals
+    return Status(
+        time=fastest.timeline.now,
+        mode=mode,
+        figures=figures,
+        readings={it: site.shown(it, value) for it, value in (state.values if state else {}).items()},
+        setpoints={it: site.shown(it, value) for it, value in actuator.in_force.items()},
+        alarms=record.alarms,
+        beats=actuator.beats,
+        models=models if len(tiers) > 1 else {},
+        **headline,
+    )

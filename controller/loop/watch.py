@@ -7,8 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from controller.loop.record import Record
-from controller.observe.accounts import entries_between
-from controller.observe.ledger import Ledger
+from controller.observe.accounts import Accounts
 from controller.observe.state import State, nodes_to_read, observe, present_flow
 from controller.ports import Event, Plant
 from controller.site.calendar import MINUTE
@@ -16,8 +15,8 @@ from controller.site.site import Site
 
 
 class Watch:
-    def __init__(self, site: Site, plant: Plant, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> None:
-        self._site, self._plant, self._ledger, self._record = site, plant, ledger, record
+    def __init__(self, site: Site, plant: Plant, accounts: Accounts, record: Record, facts: Mapping[str, Any]) -> None:
+        self._site, self._plant, self._accounts, self._record = site, plant, accounts, record
         self._nodes = nodes_to_read(site)
         # After a quick restart the accounts go on from the last process's last reading, and under its setpoints.
         self._last = State(facts.get("read_at", -math.inf), {}, {}, {}, None)
@@ -32,6 +31,7 @@ class Watch:
         now: float,
         commanded: Mapping[str, float],
         values_at: Callable[[float], Mapping[str, float]],
+        shares: Mapping[str, float],
         *,
         journal: bool,
     ) -> State:
@@ -43,8 +43,7 @@ class Watch:
             # In local, the PLC shows the real flow on the setpoint's node.
             local = {it: present_flow(site, state, it) for it, asset in state.assets.items() if asset.remote is False}
             flows = {**(commanded or self._inherited), **{it: flow for it, flow in local.items() if flow is not None}}
-            entries = entries_between(site, self._last, state, flows, self._values or values)
-            self._record.extend([self._ledger.add(entry) for entry in entries])
+            self._record.extend(self._accounts.enter(self._last, state, flows, self._values or values, shares))
         self._last, self._values, self._inherited = state, values, {}
         self._record.remember(read_at=now)
         volumes = {name: volume for name in site.stores if (volume := state.volume(name)) is not None}

@@ -7,54 +7,121 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.observe.ledger import Entry, Ledger
+from controller.observe.ledger import KEPT, Entry, Ledger
 from controller.observe.state import State
+from controller.site.calendar import HOUR, MINUTE
+from controller.site.cascade import station_flows
+from controller.site.fields import ZERO
 from controller.site.site import Site
 from controller.site.trace import Floats
 
 
-def entries_between(
-    site: Site, before: State, after: State, commanded: Mapping[str, float], values: Mapping[str, float]
-) -> list[Entry]:
-    """A flow is taken from its meter, and else from the setpoint that was in force. What neither gives is left out.
+def ledger_for(views: Mapping[str, Site]) -> Ledger:
+    """As fine as the fastest model needs, and as long as any limit looks back."""
+    grains, kept = [], [KEPT]
+    for name, view in views.items():
+        settings, sources = view.models[name], view.sources.values()
+        grains.append(min(HOUR if settings.allocates else 5 * MINUTE, settings.step.usual))
+        if not settings.blends or any(
+            it.safe_yield is not None or (it.quota and it.quota.per == "horizon") for it in sources
+        ):
+            kept.append(settings.horizon.usual + 2 * settings.step.usual)
+    return Ledger(min(grains), kept=max(kept))
 
-    `values` are the site's series over the interval.
+
+class Accounts:
+    """A flow is taken from its meter, else from the setpoint that was in force, else from a balance, or is left out.
+
+    All the models of a cascade keep one ledger, so that what the pumps used counts against every quota above them.
     """
-    found = {**commanded, **{name: value for name, value in after.values.items() if not name.endswith(".volume")}}
-    network = site.network
 
-    def flows(links: tuple[str, ...]) -> float:
-        return sum(found.get(f"{link}.flow", math.nan) for link in links)
+    def __init__(self, site: Site, views: Mapping[str, Site], ledger: Ledger) -> None:
+        self._site, self._ledger = site, ledger
+        self._pumping = [view for view in views.values() if not (view.allocator or view.piped)]
 
-    def draw(node: str) -> float:
-        return sum(sign * taken(name) for name, sign in site.draws[node].items())
+    def enter(
+        self,
+        before: State,
+        after: State,
+        commanded: Mapping[str, float],
+        values: Mapping[str, float],
+        shares: Mapping[str, float],
+    ) -> list[Entry | None]:
+        """`values` are the site's series over the interval, and `shares` the rations. Returns the ledger's news."""
+        known = {**commanded, **{name: value for name, value in after.values.items() if not name.endswith(".volume")}}
+        found = _Flows(station_flows(self._site, known) | known, values)
+        for view in self._pumping:
+            for name in view.demands.keys() & shares.keys():
+                found.ration(name, shares[name])
+            found.balance(view)
+            for name in view.tanks:
+                first, last = before.volume(name), after.volume(name)
+                if first is not None and last is not None:
+                    found[f"{name}.draw"] = found.gain(view, name) - (last - first) / (after.time - before.time)
+        self._add_up(found, after, values)
+        return [self._ledger.add(Entry(name, before.time, after.time, mean)) for name, mean in found.items()]
 
-    def taken(quantity: str) -> float:
+    def _add_up(self, found: _Flows, after: State, values: Mapping[str, float]) -> None:
+        site = self._site
+        for name in site.sources:
+            taken = found.draw(site, name) - found.gain(site, name)
+            if f"{name}.flow" not in after.values and math.isfinite(taken):
+                found[f"{name}.flow"] = taken
+        stations = site.piped.station_of if site.piped else {}
+        for name in site.tariffs:
+            billed = (it for it, link in site.links.items() if link.tariff == name and link.energy != ZERO)
+            links = (it for it in billed if not (stations and site.links[it].station))
+            power = sum(found.get(f"{it}.flow", math.nan) * values.get(f"{it}.energy", math.nan) for it in links) * HOUR
+            pumps = (pump for pump, station in stations.items() if station.tariff == name)
+            found[f"{name}.power"] = power + sum(found.get(f"{pump}.power", math.nan) for pump in pumps)
+
+
+class _Flows(dict[str, float]):
+    """By quantity. A sum that needs one which is not here is NaN."""
+
+    def __init__(self, known: Mapping[str, float], values: Mapping[str, float]) -> None:
+        super().__init__(known)
+        self._values = values
+
+    def ration(self, demand: str, share: float) -> None:
+        """A lone meter shows the ration. The forecast learns the demand, or the ration would be counted twice."""
+        flow, supply = f"{demand}.flow", f"{demand}.supply"
+        if supply not in self:
+            self[supply] = self.get(flow, self._values[flow] * share)
+            if flow in self:
+                self[flow] = self[flow] / share if share else math.nan
+
+    def balance(self, site: Site) -> None:
+        for node, link in site.network.balancing.items():
+            if f"{link}.flow" not in self:
+                self[f"{link}.flow"] = 0.0
+                lacking = self.draw(site, node) - self.gain(site, node)
+                self[f"{link}.flow"] = lacking if link in site.network.into[node] else -lacking
+
+    def gain(self, site: Site, node: str) -> float:
+        """By its links."""
+        into, out = (
+            sum(self.get(f"{it}.flow", math.nan) for it in own[node])
+            for own in (site.network.into, site.network.out_of)
+        )
+        return into - out
+
+    def draw(self, site: Site, node: str) -> float:
         """Under rationing a district takes its supply, which is less than its demand."""
-        return found.get(f"{quantity.rpartition('.')[0]}.supply", found.get(quantity, values[quantity]))
-
-    for node, link in network.balancing.items():
-        if f"{link}.flow" not in found:
-            found[f"{link}.flow"] = 0.0
-            lacking = draw(node) + flows(network.out_of[node]) - flows(network.into[node])
-            found[f"{link}.flow"] = lacking if link in network.into[node] else -lacking
-    for name in site.sources:
-        found[f"{name}.flow"] = flows(network.out_of[name]) + draw(name)
-    for name in site.tariffs:
-        billed = (link for link, spec in site.links.items() if spec.tariff == name)
-        found[f"{name}.power"] = sum(flows((link,)) * values[f"{link}.energy"] * 3600 for link in billed)
-    for pump, station in site.piped.station_of.items() if site.piped else ():
-        found[f"{station.tariff}.power"] += found.get(f"{pump}.power", math.nan)
-    for name in () if site.piped else site.tanks:  # in a pipe network no meter tells what flows into a tank
-        first, last = before.volume(name), after.volume(name)
-        if first is not None and last is not None:
-            stored = (last - first) / (after.time - before.time)
-            found[f"{name}.draw"] = flows(network.into[name]) - flows(network.out_of[name]) - stored
-    return [Entry(name, before.time, after.time, mean) for name, mean in found.items() if math.isfinite(mean)]
+        return sum(
+            sign * self.get(f"{name.rpartition('.')[0]}.supply", self.get(name, self._values.get(name, math.nan)))
+            for name, sign in site.draws[node].items()
+        )
 
 
 def drawn(site: Site, ledger: Ledger, node: str, edges: Floats) -> Floats:
     """A node's mean net draw in each step: by a tank's mass balance, which sees leaks too, or else by the meters."""
-    metered = (sign * ledger.trace(name).mean(edges) for name, sign in site.draws[node].items())
+
+    def metered(quantity: str) -> Floats:
+        supplied = ledger.trace(f"{quantity.rpartition('.')[0]}.supply")
+        flows = ledger.trace(quantity).mean(edges)
+        return np.fmin(flows, supplied.mean(edges)) if len(supplied.values) else flows
+
     balanced = ledger.trace(f"{node}.draw").mean(edges)
-    return np.where(np.isnan(balanced), sum(metered, np.zeros(len(balanced))), balanced)
+    by_meter = sum((sign * metered(name) for name, sign in site.draws[node].items()), np.zeros(len(balanced)))
+    return np.where(np.isnan(balanced), by_meter, balanced)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,14 @@ from controller.replay.logbook import Logbook
 from controller.replay.piped_works import PipedWorks
 from controller.replay.plant import plc_for
 from controller.replay.rationing import rationing_figures
+from controller.replay.region import RegionPlc
+from controller.replay.regional import Handed, Meters, plc_alone, wired_cascade
 from controller.replay.scores import flow_figures, piped_figures
 from controller.replay.truth import Truth
 from controller.replay.wiring import quantities, wired
 from controller.report import timed_series
 from controller.site.calendar import HOUR, Cadence, Grid
+from controller.site.cascade import CASCADE, views_of
 from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -47,6 +51,8 @@ class Replay:
     """For each series with gaps in the range, how much was filled from its usual profile."""
     alarms: Mapping[str, int]
     """How often each was raised."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON for the report."""
 
 
 def run_replay(
@@ -54,11 +60,16 @@ def run_replay(
     start: float,
     end: float,
     model: str | None = None,
-    solver: Solver | None = None,
+    solver: Solver | Mapping[str, Solver] | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
 ) -> Replay:
-    """With a `seed`, known demands stray within their uncertainty. On a pipe network they always do."""
+    """With a `seed`, known demands stray within their uncertainty. On a pipe network they always do.
+
+    With several models and none named, all run as a cascade.
+    """
+    if model is None and len(site.models) > 1:
+        return _run_cascade(site, start, end, solver, progress, seed)
     model = site.model_named(model)
     solver, site = solver or DirectSolver(site, model), site.seen_by(model)
     require_data(site, model, start, end)
@@ -93,6 +104,48 @@ def run_replay(
     )
 
 
+def _run_cascade(
+    site: Site,
+    start: float,
+    end: float,
+    solvers: Solver | Mapping[str, Solver] | None,
+    progress: Callable[[str, float], None],
+    seed: int | None,
+) -> Replay:
+    filled: dict[str, float] = {}
+    for name, view in views_of(site, None).items():
+        require_data(view, name, start, end)
+        require_ready(view, name, start)
+        filled |= _gaps(view, start, end)
+    fastest = min(site.models.values(), key=lambda it: it.step.usual)
+    steps = Cadence(fastest.origin(start, site.calendar), fastest.step, site.calendar)
+    grid = Grid(steps.covering(start, end).clip(start, end), steps)
+    journal, metered = _AlarmCount(), wired_cascade(site, grid)
+    plc = RegionPlc(metered, views_of(metered, None), start, seed, "Double")
+    solvers = solvers if isinstance(solvers, Mapping) else {name: DirectSolver(site, name) for name in site.models}
+    loop, works = Loop(metered, None, plc, plc, journal, solvers, origin=start), plc.works
+    meters, handed = Meters(site, works, grid), Handed(site, loop)
+    switched = {quantity for tier in loop.tiers.values() if tier.site.piped for quantity in tier.site.setpoints}
+    for step_end in grid.edges[1:].tolist():
+        while works.time < step_end:
+            if not loop.cycle():
+                loop.tick()
+            handed.note(works.time)
+            look = step_end if switched <= loop.status.setpoints.keys() else works.time + INTERVAL
+            plc.scan(min(it for it in (step_end, look, loop.next_slot, loop.next_change) if it > works.time))
+        meters.read()
+        progress("closed loop", (step_end - start) / (end - start))
+    baseline = plc_alone(site, grid, seed, partial(progress, "the PLC's own control"))
+    figures = meters.figures() | {f"baseline_{name}": value for name, value in baseline.items()}
+    status, series = loop.status, meters.series()
+    details = {
+        "models": {name: {key: it[key] for key in ("cycles", "failed_cycles")} for name, it in status.models.items()},
+        "handed_down": list(handed.report(grid.edges, series)),
+    }
+    cycles = status.cycles, status.failed_cycles
+    return Replay(CASCADE, grid.edges, series, *cycles, figures, filled, journal.raised, details)
+
+
 def replay_report(site: Site, replay: Replay) -> dict[str, Any]:
     return {
         "model": replay.model,
@@ -102,6 +155,7 @@ def replay_report(site: Site, replay: Replay) -> dict[str, Any]:
         "figures": {name: site.shown(name, value) for name, value in replay.figures.items()},
         "filled_hours": {quantity: tidy(hours) for quantity, hours in replay.filled_hours.items()},
         "alarms": dict(replay.alarms),
+        **replay.details,
     }
 
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from controller.errors import Problem, suggest
 from controller.site.calendar import DAY
+from controller.site.cascade import cascade_problems
 from controller.site.fields import UNLIMITED, ZERO, extent
 from controller.site.piped import piped_problems
 from controller.site.series import Hours, Overrides
 from controller.site.site import Site
+from controller.site.table import place_of as place_of
 from controller.site.trace import Trace
 from controller.site.units import factor, measure_of
 
@@ -50,10 +52,6 @@ _ENDS = {
     ("stations", "tariff"): ("tariffs",),
     ("demands", "from"): NODES,
 }
-
-
-def place_of(table: str, name: str) -> str:
-    return f'{table}."{name}"' if "." in name or " " in name else f"{table}.{name}"
 
 
 def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
@@ -264,6 +262,8 @@ def live_problems(site: Site) -> Iterator[Problem]:
 
 
 def site_warnings(site: Site) -> Iterator[str]:
+    for problem in cascade_problems(site) if len(site.models) > 1 and site.setpoints else ():
+        yield f"the models cannot run together: {problem.place}: {problem.message}"
     for name in site.piped.pumps if site.piped else ():
         if site.piped and name not in site.piped.station_of:
             yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"

@@ -182,6 +182,15 @@ class ModelSettings(Table):
         return self.kind != "hedging"
 
     @property
+    def tier(self) -> int:
+        """Its place in a cascade, from the slowest."""
+        return 0 if self.blends else 1 + (not self.sets_flows) if self.allocates else 3 + self.switches_pumps
+
+    def bounds(self, faster: ModelSettings) -> bool:
+        """Whether its plans bear on those of a faster model. A hedging rule answers to the storage alone."""
+        return faster.sets_flows and (self.allocates or faster.switches_pumps)
+
+    @property
     def period(self) -> Duration:
         """How often the model is solved."""
         return self.every or self.step

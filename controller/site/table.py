@@ -38,6 +38,10 @@ class Table(BaseModel):
         return []
 
 
+def place_of(table: str, name: str) -> str:
+    return f'{table}."{name}"' if "." in name or " " in name else f"{table}.{name}"
+
+
 def written(value: object) -> str:
     """A value much as the site file spells it."""
     if isinstance(value, list | dict):

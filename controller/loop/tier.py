@@ -1,0 +1,148 @@
+"""One model's share of the loop: its slots, its plans, and the setpoints that it wants."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from controller.errors import SolveError
+from controller.loop.actuator import Actuator
+from controller.loop.allocated.drive import AllocationDrive
+from controller.loop.drive import Drive, FlowDrive
+from controller.loop.findings import Findings
+from controller.loop.mandate import Mandate
+from controller.loop.planner import Planner
+from controller.loop.record import Record
+from controller.loop.steering import Command, Proposal, Steering
+from controller.loop.switched.drive import SwitchDrive
+from controller.loop.timeline import Timeline
+from controller.observe.ledger import Ledger
+from controller.observe.state import State
+from controller.plans import Plan, Situation
+from controller.site.calendar import HOUR, MINUTE, Cadence
+from controller.site.live import Mode
+from controller.site.site import Site
+
+T = TypeVar("T")
+
+
+def _drive_for(site: Site, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> Drive:
+    if site.allocator:
+        return AllocationDrive(site, site.allocator, record, facts)
+    return SwitchDrive(site, site.piped, record, facts) if site.piped else FlowDrive(site, ledger, facts)
+
+
+class Tier:
+    """`site` is as the model sees it. In a cascade its alarms are named after it, as in "pumping/solve"."""
+
+    def __init__(
+        self,
+        site: Site,
+        name: str,
+        timeline: Timeline,
+        ledger: Ledger,
+        record: Record,
+        facts: Mapping[str, Any],
+        *,
+        live: bool,
+        alone: bool,
+    ) -> None:
+        self.site, self.name, self.settings, self.timeline = site, name, site.models[name], timeline
+        self._record, self._prefix, self._alone = record, "" if alone else f"{name}/", alone
+        self.commands = alone or bool(site.setpoints)
+        """False for a model that only bounds or guides those below it."""
+        steps = Cadence(timeline.slots.origin, self.settings.step, site.calendar)
+        self.planner = Planner(site, name, ledger, steps.covering(timeline.now, timeline.now)[0], live=live)
+        self._findings = Findings(site, name, record, facts, live=live, prefix=self._prefix)
+        self.drive = _drive_for(site, ledger, record, facts)
+        self.steering = Steering(self.drive.pilot)
+        self.command = Command("plc")
+        self.away: Mapping[str, str] = {}
+        """Why each of these setpoints cannot be decided on trusted readings."""
+        self.latest: Proposal | None = None
+        self.guiding: Proposal | None = None
+        """The last plan that was followed, even if it has been dropped since."""
+        saved = None if alone else facts.get(f"limits of {name}")
+        self.mandate = Mandate.restored(saved) if saved else None
+        self.cycles = self.failed_cycles = 0
+        self.wants_plan = self.limits_changed = False
+        self.last_solve = self._tried = -math.inf
+
+    def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:
+        return {quantity: it for quantity, it in by_setpoint.items() if quantity in self.site.setpoints}
+
+    def start_afresh(self) -> None:
+        """For a clock that turns out to have been far ahead."""
+        self.last_solve, self.guiding = -math.inf, None
+
+    def sees(self, state: State) -> State:
+        assets = {quantity: state.assets[quantity] for quantity in self.site.setpoints}
+        return state if self._alone else replace(state, assets=assets)
+
+    def try_again(self, actuator: Actuator, *, new_slot: bool) -> None:
+        """A setpoint that did not take is tried in the next slot, or after an hour if that may be a month away."""
+        if new_slot or (self.settings.allocates and abs(self.timeline.now - self._tried) >= HOUR):
+            self._tried = self.timeline.now
+            actuator.try_again(self.site.setpoints)
+
+    def situation(self, state: State | None, volumes: Mapping[str, float], actuator: Actuator) -> Situation:
+        if state is None:
+            raise SolveError("the plant could not be read")
+        site, state = self.site, self.sees(state)
+        if site.tanks and all(state.volume(name) is None for name in site.tanks):
+            raise SolveError("no tank's level is trusted")
+        held, last = self.drive.held(state, actuator.failed), self.latest.plan if self.latest else None
+        situation = self.planner.situation(state.time, {name: volumes[name] for name in site.stores}, held, {})
+        situation = replace(situation, memory=self._findings.memory)
+        return self.drive.with_past(situation, state, self.own(actuator.in_force), last)
+
+    def note_failure(self, failure: str) -> None:
+        self.steering.failure = failure
+        if failure and self.mandate:
+            failure += f". Its limits of {self.site.calendar.show(self.mandate.edges[0])} stay in force"
+        self._record.alarm(self.timeline.now, f"{self._prefix}solve", failure)
+
+    def enter(self, number: int, plan: Plan) -> None:
+        self._findings.enter(self.timeline.now, number, plan)
+
+    def hand_down(self) -> bool:
+        """Takes up the plan that is now followed. Returns whether those below should plan again at once."""
+        proposal = self.steering.followed if self.commands else self.latest
+        if self._alone or proposal is None or proposal is self.guiding:
+            return False
+        first, self.guiding = self.guiding is None, proposal
+        if self.settings.allocates:
+            self.mandate = Mandate.of(self.site, proposal)
+            self._record.remember(**{f"limits of {self.name}": self.mandate.saved()})
+        return first or self.settings.allocates
+
+    def steer(self, state: State, mode: Mode, actuator: Actuator, *, stopped: bool) -> Command:
+        """What it wants written. The source is "plc" if it wants nothing."""
+        state, in_force = self.sees(state), self.own(actuator.in_force)
+        # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
+        grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
+        waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)
+        if (self.commands or self.settings.allocates) and not (waits and in_force):
+            around, values = self.drive.held(state, actuator.failed), self.planner.values(state.time)
+            self.command = self.steering.command(state, mode, values, in_force, around)
+            self._findings.amend(state.time, self.command.memory)
+        command, self.away = self.command, self.drive.out_of_reach(state)
+        if mode == "shadow" or stopped or not self.commands:
+            command, self.away = Command("plc"), {}
+        causes = {str(command.source): command.cause} if command.cause else {}
+        self._record.alarm_each(state.time, f"{self._prefix}fallback", causes)
+        wanted = {it: value for it, value in self.own(command.setpoints).items() if it not in self.away}
+        return replace(command, setpoints=wanted, left=self.own(command.left))
+
+    def needs_new_plan(self, state: State, actuator: Actuator) -> bool:
+        if self.timeline.behind:
+            return False
+        rested = state.time - self.last_solve > MINUTE
+        if self.limits_changed or self.steering.failure or self.latest is None:
+            return rested or self.limits_changed
+        then, now = self.latest.situation.held, self.drive.held(self.sees(state), actuator.failed)
+        if then.keys() != now.keys():
+            return True
+        return rested and (self.steering.strayed or self.drive.has_drifted(then, now, self.settings.step.usual))
