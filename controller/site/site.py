@@ -59,7 +59,7 @@ class Site:
     @property
     def blends(self) -> bool:
         """Whether this is the view of a model that reckons with salt."""
-        return bool(self.allocator and self.models[self.allocator].blends)
+        return any(model.blends for name, model in self.models.items() if name == self.allocator)
 
     @cached_property
     def reverses(self) -> dict[str, str]:

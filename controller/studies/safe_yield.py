@@ -69,7 +69,7 @@ def _as_a_network(site: Site) -> Site:
     if site.piped and not site.links:
         message = 'a yield is worked out on [links], and there are none. "init --from-epanet" fits them.'
         raise InputError(site.name, [Problem("links", message)])
-    return replace(site, piped=None, demands=demands, tanks={}, junctions=junctions, allocator="yield")
+    return replace(site, piped=None, demands=demands, tanks={}, aquifers={}, junctions=junctions, allocator="yield")
 
 
 def _history(site: Site, question: Question) -> History:
