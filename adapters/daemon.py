@@ -81,7 +81,8 @@ class Daemon:
         self, stop: threading.Event, cycles: int | None = None, on_cycle: Callable[[Status], None] = lambda status: None
     ) -> None:
         """Until `stop` is set, or the fastest model has done so many cycles and each other one. Then it hands back."""
-        tiers, fastest = self.loop.tiers, self._models[-1]
+        tiers = self.loop.tiers
+        fastest = min(reversed(tiers), key=lambda name: tiers[name].settings.period.usual)
 
         def plan(model: str) -> None:
             if stop.is_set():

@@ -35,9 +35,7 @@ class Rig:
         self.site = site_from(document or wired())
         self.start = self.site.calendar.instant(start)
         self.model = next(iter(self.site.models))
-        steps = Cadence(self.start, self.site.models[self.model].step, self.site.calendar)
-        seen = self.site.seen_by(self.model)
-        self.plc = plc_for(seen, Truth(seen, steps, seed), self.start)
+        self.plc = self.plant_for(seed)
         self.works = self.plc.works
         self.journal = SqliteJournal(folder)
         self.traffic, self.situations = [], []
@@ -45,6 +43,11 @@ class Rig:
         self.clock_error, self.solver_fault, self.plant_down, self.disk_full = 0.0, None, False, False
         self.before_write = lambda values: None
         self.restart()
+
+    def plant_for(self, seed):
+        steps = Cadence(self.start, self.site.models[self.model].step, self.site.calendar)
+        seen = self.site.seen_by(self.model)
+        return plc_for(seen, Truth(seen, steps, seed), self.start)
 
     def restart(self, document=None):
         """A new process on the same journal. The old one gets no chance to hand back."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -158,13 +158,12 @@ class Handed:
                     }
 
 
-def plc_alone(site: Site, grid: Grid, seed: int | None, progress: Callable[[float], None]) -> dict[str, float]:
+def plc_alone(site: Site, grid: Grid, seed: int | None) -> dict[str, float]:
     """Level control and the standard operating policy."""
     unwired = replace(site, tags={}, setpoints={})
     plc = RegionPlc(unwired, views_of(unwired, None), grid.edges[0], seed)
     meters = Meters(site, plc.works, grid)
-    for step, end in enumerate(grid.edges[1:].tolist()):
+    for end in grid.edges[1:].tolist():
         plc.scan(end)
         meters.read()
-        progress((step + 1) / grid.steps)
     return meters.figures()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -135,7 +134,8 @@ def _run_cascade(
             plc.scan(min(it for it in (step_end, look, loop.next_slot, loop.next_change) if it > works.time))
         meters.read()
         progress("closed loop", (step_end - start) / (end - start))
-    baseline = plc_alone(site, grid, seed, partial(progress, "the PLC's own control"))
+    progress("the PLC's own control", 1.0)
+    baseline = plc_alone(site, grid, seed)
     figures = meters.figures() | {f"baseline_{name}": value for name, value in baseline.items()}
     status, series = loop.status, meters.series()
     details = {
