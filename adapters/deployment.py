@@ -15,6 +15,7 @@ from adapters.site_file import Document, beside, load_document, site_from
 from controller.errors import InputError, Problem
 from controller.loop.planner import require_ready
 from controller.site.allocating import settings_of
+from controller.site.calendar import Seasons
 from controller.site.cascade import every_view, views_of
 from controller.site.crosscheck import live_problems, place_of
 from controller.site.live import OpcUa
@@ -76,6 +77,9 @@ class Deployment:
         if view.allocator and settings_of(view).expected_inflow == "actual":
             remedy = 'Use "conditional" or "monthly_mean".'
             raise self.refuse(f"models.{model}.expected_inflow", f'"actual" looks ahead, as only a study can. {remedy}')
+        if isinstance(step := view.models[model].step, Seasons) and step.lengths:
+            remedy = 'Give their first days, like ["10-01", "06-23"].'
+            raise self.refuse(f"models.{model}.step", f"seasons given by their lengths have no fixed dates. {remedy}")
         require_ready(view, model, now)
 
     def refuse(self, place: str, message: str) -> InputError:

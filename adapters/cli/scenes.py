@@ -44,9 +44,9 @@ def stage(*, quiet: bool) -> Iterator[tuple[Callable[[Scene], None], list[Scene]
 
 
 def summary(scenes: Sequence[Scene]) -> dict[str, Any]:
-    """The volumes and setpoints at each cycle."""
+    """The volumes, salinities and setpoints at each cycle."""
     rows = [
-        {name: it for name, it in scene.status.readings.items() if name.endswith(".volume")}
+        {name: it for name, it in scene.status.readings.items() if name.endswith((".volume", ".salinity"))}
         | {**scene.status.setpoints}
         for scene in scenes
     ]
@@ -60,6 +60,10 @@ def summary(scenes: Sequence[Scene]) -> dict[str, Any]:
 
 
 def _legend(site: Site) -> str:
+    if site.blends:
+        units = site.units
+        stores = f"Aquifers' levels in {units.length}" + f" and reservoirs in {units.volume}" * bool(site.reservoirs)
+        return f"{stores}, with salinity in mg/L. Total setpoints in {units.flow}, and cost in {site.currency}."
     if site.allocator:
         return f"Reservoirs in {site.units.volume}. The ration is the least share of its demand that a district gets."
     pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
@@ -77,10 +81,31 @@ def _rationing(scene: Scene) -> dict[str, str]:
     return cells | {"ration": f"{ration:.0%}" if status.setpoints else "PLC"}
 
 
+def _blend(scene: Scene) -> dict[str, str]:
+    site, readings, cells = scene.site, scene.status.readings, {}
+    for name, store in site.stores.items():
+        volume, salinity = readings.get(f"{name}.volume"), readings.get(f"{name}.salinity")
+        if volume is not None and name in site.aquifers:
+            level = site.shown(f"{name}.level", store.level_at(volume * site.units.size("volume")))
+            cells[name] = f"{level:,.2f}"
+        else:
+            cells[name] = "?" if volume is None else number(volume)
+        if f"{name}.salinity" in site.tags:
+            cells[name] += " / ?" if salinity is None else f" / {salinity:,.0f}"
+    kinds = {"wells": list(site.aquifers), "plants": [name for name, it in site.sources.items() if it.desalination]}
+    kinds["others"] = [name for name in site.sources if name not in (*kinds["wells"], *kinds["plants"])]
+    for kind, names in kinds.items():
+        if flows := [scene.status.setpoints.get(it) for name in names if (it := f"{name}.flow") in site.setpoints]:
+            cells[kind] = "PLC" if None in flows else number(sum(filter(None, flows)))
+    return {head.rjust(11 * (head in site.stores)): cell for head, cell in cells.items()}
+
+
 def _cells(scene: Scene) -> dict[str, str]:
     site, status = scene.site, scene.status
     local = site.calendar.local(status.time)
     cells = {"      date": f"{local:%Y-%m-%d}"} if site.allocator else {"time": f"{local:%H:%M}"}
+    if site.blends:
+        return cells | _blend(scene) | {"cost".rjust(13): f"{scene.cost:,.0f}"}
     cells |= {"price" if len(scene.prices) == 1 else name: f"{price:.3f}" for name, price in scene.prices.items()}
     for name, tank in site.stores.items():
         volume = status.readings.get(f"{name}.volume")

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from adapters.series_files.clock_changes import Seconds, to_utc, to_wall
 from adapters.series_files.dates import DAY
+from adapters.series_files.seasons import season_ends
 
 # A logger's clock wanders, so a row is missing only where the next is later than this many intervals.
 _LATE = 1.5
@@ -58,6 +59,8 @@ def _calendar_times(starts: Seconds, written: Seconds, zone: ZoneInfo) -> Second
 
 def _calendar_steps(wall: Seconds) -> tuple[Seconds, Seconds, Seconds]:
     """Each row's count of days or months, its interval in the same unit, and its end on the same clock."""
+    if (ends := season_ends(wall)) is not None:
+        return wall // DAY, (ends - wall) // DAY, ends
     # The day after the last of a month is always the first, so month ends are counted from there.
     for shift in (0, DAY):
         months = (wall + shift).astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 import numpy as np
 
 from controller.forecast.profile import DAYS_SEARCHED, Profile
-from controller.forecast.seasons import Expecting, inflow_ahead, usual_ahead
+from controller.forecast.seasons import YEAR, Expecting, inflow_ahead, usual_ahead
 from controller.observe.ledger import Ledger
 from controller.site.allocating import AllocationSettings
 from controller.site.calendar import DAY, Grid
@@ -63,7 +63,8 @@ class Forecaster:
         settings = site.models.get(site.allocator or "")
         self._expecting, self._foresight = Expecting(), False
         if isinstance(settings, AllocationSettings):
-            self._expecting = Expecting(settings.expected_inflow != "monthly_mean", settings.inflow_quantile)
+            reach = YEAR - 7 * DAY if settings.blends else np.inf
+            self._expecting = Expecting(settings.expected_inflow != "monthly_mean", settings.inflow_quantile, reach)
             self._foresight = settings.expected_inflow == "actual"
 
     def outlook(self, grid: Grid) -> Outlook:
@@ -92,7 +93,7 @@ class Forecaster:
             return [varying.by_step(published, edges, calendar)], ""
         if inflow:
             tail, readings = (1 - self._coverage) / 2, self._ledger.trace(quantity)
-            sides = [Expecting(self._expecting.conditional, side) for side in (tail, 1 - tail)] if self._banded else []
+            sides = [replace(self._expecting, quantile=side) for side in (tail, 1 - tail)] if self._banded else []
             ways, note = inflow_ahead(known.overlaid(readings), edges, calendar, self._expecting, *sides)
         else:
             # A meter under rationing shows the ration and not the demand, so readings are not learnt from.

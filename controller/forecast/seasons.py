@@ -25,6 +25,8 @@ class Expecting:
 
     conditional: bool = True
     quantile: float | None = None
+    reach: float = np.inf
+    """How far ahead the last month tells anything. Years ahead, a regression on it would only fit noise."""
 
 
 def month_edges(calendar: Calendar, start: float, end: float) -> Floats:
@@ -86,14 +88,18 @@ def inflow_ahead(known: Trace, edges: Floats, calendar: Calendar, *hows: Expecti
     years = _years_on_record(known, edges)
     before, after = (_in_years(known, it, years, calendar) for it in (last_month, edges))
     given = means(known, last_month)
-    ways = [np.concatenate([_expect(before[:, 0], step, given, how) for step in after.T]) for how in hows]
+    steps, unknown = list(zip(after.T, edges[:-1] - until, strict=True)), np.array([np.nan])
+    ways = [
+        np.concatenate([_expect(before[:, 0], it, given if lead < how.reach else unknown, how) for it, lead in steps])
+        for how in hows
+    ]
     fewest, note = int(np.isfinite(after).sum(axis=0).min()), ""
     if not fewest:
         note = "the record has under a year, so its driest month stands for the seasons that it lacks"
         ways = [np.where(np.isnan(values), _driest(known, calendar), values) for values in ways]
     elif fewest < FEWEST_YEARS and hows[0].conditional:
         note = f"the record has {fewest} of the {FEWEST_YEARS} years that a conditional forecast needs: means are used"
-    elif edges[0] - latest > 45 * DAY:
+    elif edges[0] - latest > max(45 * DAY, np.diff(known.edges)[valued[-12:]].max() + 14 * DAY):
         note = f"its last value is {(edges[0] - latest) / DAY:.0f} days old"
     return ways, note
 

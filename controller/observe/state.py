@@ -104,7 +104,8 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
         tank = site.stores[part]
         volume = tank.volume_at(value) if word == "level" else value
         if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
-            raise ValueError(f"{reads}, which the tank cannot hold. Check the gauge and the tag's unit")
+            store = "aquifer" if part in site.aquifers else "tank"
+            raise ValueError(f"{reads}, which the {store} cannot hold. Check the gauge and the tag's unit")
         return f"{part}.volume", max(volume, 0.0)
     if word in _PUMP_RANGES:
         least, most = _PUMP_RANGES[word]

@@ -20,6 +20,8 @@ from controller.site.trace import Floats
 
 AT_LIMIT = 1e-6
 """Of a tank's capacity: within this it is at a limit, and not beyond it."""
+COSTS = ("desalination_cost", "levy_cost", "conveyance_cost", "water_cost")
+"""The parts of a basin's cost, where salt counts."""
 
 
 class Logbook:
@@ -36,13 +38,26 @@ class Logbook:
         if site.allocator:
             self._rates += [f"{name}.supply" for name in site.demands]
             self._rates += [f"{name}.{word}" for name in site.reservoirs for word in ("inflow", "spill", "evaporation")]
+        if site.blends:
+            self._rates += [f"{name}.flow" for name in site.sources]
+            self._rates += [f"{name}.removal_ratio" for name, it in site.sources.items() if it.desalination]
+            self._rates += [f"{name}.{word}" for name in site.aquifers for word in ("recharge", "spill")]
         self._readings: dict[str, list[float]] = defaultdict(list)
+        self._money: dict[str, list[float]] = {name: [] for name in (*COSTS, "revenue") if site.blends}
 
     def read(self) -> None:
         for quantity in self._rates:
             self._readings[quantity].append(self._works.totals[quantity])
         for name, volume in self._works.volumes.items():
             self._readings[f"{name}.volume"].append(volume)
+        for name, salinity in self._works.salinities.items() if isinstance(self._works, Basin) else ():
+            self._readings[f"{name}.salinity"].append(salinity)
+        for name, totals in self._money.items():
+            totals.append(self._works.totals[name])
+
+    def by_step(self, money: str) -> Floats:
+        """One of the `COSTS`, or the `revenue`."""
+        return np.diff(self._money[money], prepend=0.0)
 
     def series(self) -> dict[str, Floats]:
         return {
@@ -70,12 +85,11 @@ class Logbook:
         return hours
 
     def hours_below(self, limits: Mapping[str, Floats]) -> float:
-        """For how long the reservoirs were below their dead storage, counted in the same way."""
-        series = self.series()
-        below = (
-            series[f"{name}.volume"] < limits[f"{name}.min_volume"] - AT_LIMIT * reservoir.capacity
-            for name, reservoir in self._site.reservoirs.items()
-        )
+        """For how long reservoirs were below dead storage and aquifers below `min_level`, counted in the same way."""
+        site, series = self._site, self.series()
+        floors: dict[str, Floats | float] = {name: limits[f"{name}.min_volume"] for name in site.reservoirs}
+        floors |= {name: it.volume_at(it.min_level) for name, it in site.aquifers.items()}
+        below = (series[f"{it}.volume"] < floors[it] - AT_LIMIT * site.stores[it].overflow for it in floors)
         return sum(float(self._grid.seconds @ steps) for steps in below) / HOUR
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from controller.forecast.outlook import Outlook
 from controller.forecast.seasons import month_edges
-from controller.plans import AllocationRule, Situation
+from controller.plans import AllocationRule, Plan, Situation
 from controller.replay.basin import Basin
 from controller.replay.logbook import Logbook, kept_allowances
+from controller.replay.salinity_scores import blend_with_foresight, salt_scores
 from controller.site.calendar import Grid
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -36,21 +37,21 @@ def rationing_figures(
     stage("standard policy")
     figures = _scores(site, basin, logbook, grid, values) | scores("baseline_", lambda step, other: {})
     stage("perfect foresight")
-    rule = _foreseen(site, model, grid, values, basin.volumes)
-    return figures | scores("ideal_", lambda step, other: rule.setpoints(step, other.volumes, {}))
+    plan = _foreseen(site, model, grid, values, basin.volumes)
+    rule = cast(AllocationRule, plan.rule)
+    figures |= scores("ideal_", lambda step, other: rule.setpoints(step, other.volumes, {}))
+    return figures | ({"ideal_lower_bound": plan.figures["lower_bound"]} if site.blends else {})
 
 
-def _foreseen(
-    site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]
-) -> AllocationRule:
+def _foreseen(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]) -> Plan:
     """From the same first volumes to last ones that are no lower."""
     from controller.models.drought.model import with_foresight  # Pyomo takes a second to import
 
-    ends = {f"{name}.final_volume": np.full(grid.steps, volume) for name, volume in final.items()}
+    ends = {f"{name}.final_volume": np.full(grid.steps, final[name]) for name in site.reservoirs}
     certain = {name: np.zeros(grid.steps) for own in site.draws.values() for name in own}
-    volumes = {name: reservoir.initial for name, reservoir in site.reservoirs.items()}
+    volumes = {name: store.initial for name, store in site.stores.items()}
     situation = Situation(Outlook(grid, {**values, **ends}, certain), volumes, kept_allowances(site, model, grid))
-    return cast(AllocationRule, with_foresight(site, situation).rule)
+    return blend_with_foresight(site, model, situation, final) if site.blends else with_foresight(site, situation)
 
 
 def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapping[str, Floats]) -> dict[str, float]:
@@ -59,6 +60,9 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
         np.array([series[f"{name}.{word}"] for name in site.demands]).reshape(-1, grid.steps)
         for word in ("flow", "supply")
     )
+    if site.blends:  # the rest is met where it pays, and is no shortage
+        wanted = wanted * np.array([it.required for it in site.demands.values()]).reshape(-1, 1)
+        supplied = np.minimum(supplied, wanted)
     shares = _shares(supplied, wanted).min(axis=0, initial=1.0)
     middles = (grid.edges[:-1] + grid.seconds / 2)[shares < 1 - NOTICED]
     months = month_edges(site.calendar, grid.edges[0], grid.edges[-1]).searchsorted(middles)
@@ -74,6 +78,7 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
         "cost": basin.totals["cost"],
         "net_revenue": basin.totals["revenue"] - basin.totals["cost"],
         "hours_outside_band": logbook.hours_below(values),
+        **(salt_scores(site, basin, logbook, grid) if site.blends else {}),
     }
 
 

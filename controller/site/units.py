@@ -62,6 +62,7 @@ _WHOLE_WORDS: dict[str, Measure] = {
     **dict.fromkeys(("streamflow", "baseline_streamflow", "ideal_streamflow"), "share"),
     **dict.fromkeys(("final_storage", "baseline_final_storage", "ideal_final_storage"), "volume"),
     **dict.fromkeys(("supply_share", "removal_ratio", "gap"), "share"),
+    **dict.fromkeys(("salinity_excess", "baseline_salinity_excess", "ideal_salinity_excess"), "salinity"),
     "drawdown": "length",
     "revenue": "cost",
 }

@@ -7,10 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from controller.errors import SolveError
 from controller.loop import reach
 from controller.loop.allocated.guard import AllocationGuard
 from controller.loop.allocated.pilot import AllocationPilot
+from controller.loop.allocated.salinities import Salinities
 from controller.loop.record import Record
 from controller.loop.steering import STRAY
 from controller.observe.state import State
@@ -21,29 +24,37 @@ from controller.site.site import Site
 
 LEVEL_KEEPS = DAY
 """For how long a reservoir's last trusted level stands. It moves slowly, and a gauge's blip must not lift rationing."""
+WATER_TABLE_KEEPS = 7 * DAY
+"""The same for an aquifer, which moves more slowly still."""
 
 
 class AllocationDrive:
     def __init__(self, site: Site, model: str, record: Record, facts: Mapping[str, Any]) -> None:
         self._site, self._record, self._fact = site, record, f"levels of {model}"
-        kept = {name: it for name, it in facts.get(self._fact, {}).items() if name in site.reservoirs}
+        kept = {name: it for name, it in facts.get(self._fact, {}).items() if name in site.stores}
         self._volumes: dict[str, float] = {name: volume for name, (_, volume) in kept.items()}
-        self._read_at = {name: kept[name][0] if name in kept else -math.inf for name in site.reservoirs}
+        self._read_at = {name: kept[name][0] if name in kept else -math.inf for name in site.stores}
         self.guard = AllocationGuard(site, max(len(settings_of(site).rations), 1), facts)
         self.pilot = AllocationPilot(site, model, self._volumes)
+        self._salinities = Salinities(site, model, record, facts) if site.blends else None
+        self._noticed = STRAY * site.smallest_tank
+        """The volume by which held flows may stray in a step."""
 
     def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
         for name in self._read_at:
             if (volume := state.volume(name)) is not None:
                 self._volumes[name], self._read_at[name] = volume, state.time
         self._record.remember(**{self._fact: {it: (self._read_at[it], volume) for it, volume in self._volumes.items()}})
+        if self._salinities:
+            self._salinities.follow(self.pilot.plan)
+            self._salinities.see(state)
         return {}
 
     def unmetered(self, in_force: Mapping[str, float]) -> Mapping[str, float]:
         return {quantity: flow for quantity, flow in in_force.items() if quantity.endswith(".flow")}
 
     def out_of_reach(self, state: State) -> dict[str, str]:
-        """Every release and ration rests on every reservoir."""
+        """Every setpoint rests on every reservoir and aquifer."""
         blind = self._blindness(state.time)
         return {
             quantity: "its remote switch cannot be read" if asset.remote is None else blind
@@ -61,17 +72,35 @@ class AllocationDrive:
         }
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
-        return sum(abs(held[name] - planned[name]) for name in held) * step > STRAY * self._site.smallest_tank
+        return sum(abs(held[name] - planned[name]) for name in held) * step > self._noticed
 
     def with_past(self, situation: Situation, state: State, in_force: Collection[str], last: Plan | None) -> Situation:
         if blind := self._blindness(state.time):
             raise SolveError(blind)
         ramps = reach.ramps(self._site, state, self.guard.flows, in_force)
-        return replace(situation, volumes={**situation.volumes, **self._volumes}, ramps=ramps)
+        situation = replace(situation, volumes={**situation.volumes, **self._volumes}, ramps=ramps)
+        if self._salinities is None:
+            return _with_sources_held(self._site, situation)
+        # A blend answers to the flows themselves, however much is in store.
+        demand = sum(float(situation.outlook.values[f"{name}.flow"][0]) for name in self._site.demands)
+        self._noticed = STRAY * demand * settings_of(self._site).step.usual
+        self._salinities.follow(last)
+        return replace(self._salinities.given(situation), previous=last.rule if last else None)
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         return {}
 
     def _blindness(self, now: float) -> str:
-        blind = [name for name, time in self._read_at.items() if abs(now - time) > LEVEL_KEEPS]
-        return f"the level of {blind[0]} is not trusted" if blind else ""
+        for name, time in self._read_at.items():
+            if abs(now - time) > (WATER_TABLE_KEEPS if name in self._site.aquifers else LEVEL_KEEPS):
+                return f"the level of {name} is not trusted"
+        return ""
+
+
+def _with_sources_held(site: Site, situation: Situation) -> Situation:
+    """The drought model holds only links. To it, a source that someone else runs has no range in the first step."""
+    values = dict(situation.outlook.values)
+    for name in site.sources.keys() & situation.held.keys():
+        for quantity in (f"{name}.min_flow", f"{name}.max_flow"):
+            values[quantity] = np.append(situation.held[name], values[quantity][1:])
+    return replace(situation, outlook=replace(situation.outlook, values=values))

@@ -1,0 +1,43 @@
+"""What a basin with salt is judged by besides its supply, and its plan with perfect foresight."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from controller.models import make_model
+from controller.models.salinity import Settings
+from controller.plans import Plan, Situation
+from controller.replay.basin import Basin
+from controller.replay.logbook import COSTS, Logbook
+from controller.site.allocating import settings_of
+from controller.site.calendar import Grid
+from controller.site.site import Site
+
+
+def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[str, float]:
+    """Money is counted as a plan counts it: discounted to the start, and the `cost` less the revenue."""
+    settings, local = settings_of(site), site.calendar.local
+    assert isinstance(settings, Settings)
+    years = [relativedelta(local(it), local(grid.edges[0])).years for it in grid.edges[:-1] + grid.seconds / 2]
+    factors = (1 + settings.discount_rate) ** -(1.0 + np.array(years))
+    parts = {name: float(factors @ logbook.by_step(name)) for name in COSTS}
+    revenue = float(factors @ logbook.by_step("revenue"))
+    return {
+        "cost": sum(parts.values()) - revenue,
+        **parts,
+        "total_revenue": revenue,
+        "salinity_excess": basin.salinity_excess,
+    }
+
+
+def blend_with_foresight(site: Site, model: str, situation: Situation, final: Mapping[str, float]) -> Plan:
+    """Its aquifers end with no less than these volumes."""
+    aquifers = {
+        name: it.model_copy(update={"final_level": min(it.level_at(final[name]), it.max_level)})
+        for name, it in site.aquifers.items()
+    }
+    return make_model(replace(site, aquifers=aquifers), model, lambda: 0.0).plan(situation)
