@@ -25,6 +25,7 @@ benchmark: .venv/.benchmark
 	$(BIN)/python -m benchmarks.hedging
 	$(BIN)/python -m benchmarks.drought
 	$(BIN)/python -m benchmarks.unseen_droughts
+	$(BIN)/python -m benchmarks.salinity
 
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test

@@ -51,10 +51,10 @@ def show_blend(out: Console, site: Site, report: Report) -> None:
         _show_by_step(out, title, report["times"], section)
     rows = [(what, money(site, figures[name])) for name, what in _COSTS.items() if figures[name]]
     rows += [("cost", money(site, figures["cost"])), ("lower bound", money(site, figures["lower_bound"]))]
-    out.print(table(["present value", ""], [*rows, ("gap", f"{figures['gap']:.2%}")]), "")
+    out.print(table(["present value", ""], [*rows, ("gap", f"{figures['gap']:.3%}")]), "")
     if site.aquifers or site.reservoirs:
         out.print(f"The final storage is {number(figures['final_storage'])} {site.units.volume}.")
-    out.print("No plan can cost less than the lower bound. --json gives every flow and salinity.")
+    out.print("No plan can cost less than the lower bound. --json gives every flow.")
 
 
 def show_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
@@ -73,7 +73,7 @@ def show_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
 
 def show_levies(out: Console, report: Report) -> None:
     def shown(name: str, value: float) -> str:
-        return f"{value:.2%}" if name == "gap" else f"{value:,.10g}" if name == "levy" else number(value)
+        return f"{value:.3%}" if name == "gap" else f"{value:,.10g}" if name == "levy" else number(value)
 
     heads = [f"{name.removesuffix('.final_storage')}\n{unit}" for name, unit in report["units"].items()]
     out.print(table(heads, ([shown(name, point[name]) for name in report["units"]] for point in report["points"])), "")
