@@ -132,8 +132,9 @@ def _mixed(
     arriving = dict(zip(place, matrix.diagonal().tolist(), strict=True))
     # A trace of each node's last water settles those that get none, and any loop that only goes round.
     trace = STILL * (max((flow for _, _, flow in streams), default=0.0) or 1.0)
-    last = np.array([before.salinities.get(node, 0.0) for node in place])
-    mixed = np.linalg.solve(matrix + trace * np.eye(len(place)), salt + trace * last)
+    mixed = np.array([before.salinities.get(node, 0.0) for node in place])
+    for _ in range(3):  # or the trace would show in a village that is far smaller than the city
+        mixed = np.linalg.solve(matrix + trace * np.eye(len(place)), salt + trace * mixed)
     return {**leaving, **dict(zip(place, mixed.tolist(), strict=True))}, arriving
 
 
