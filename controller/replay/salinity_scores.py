@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-from dateutil.relativedelta import relativedelta
-
 from controller.models import make_model
 from controller.models.salinity import Settings
+from controller.models.salinity.decision import YEAR
 from controller.plans import Plan, Situation
 from controller.replay.basin import Basin
 from controller.replay.logbook import COSTS, Logbook
@@ -20,10 +18,10 @@ from controller.site.site import Site
 
 def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[str, float]:
     """Money is counted as a plan counts it: discounted to the start, and the `cost` less the revenue."""
-    settings, local = settings_of(site), site.calendar.local
+    settings = settings_of(site)
     assert isinstance(settings, Settings)
-    years = [relativedelta(local(it), local(grid.edges[0])).years for it in grid.edges[:-1] + grid.seconds / 2]
-    factors = (1 + settings.discount_rate) ** -(1.0 + np.array(years))
+    years = 1 + (grid.edges[:-1] + grid.seconds / 2 - grid.edges[0]) // YEAR
+    factors = (1 + settings.discount_rate) ** -years
     parts = {name: float(factors @ logbook.by_step(name)) for name in COSTS}
     revenue = float(factors @ logbook.by_step("revenue"))
     return {

@@ -7,11 +7,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from controller.errors import SolveError
 from controller.loop import reach
 from controller.loop.allocated.guard import AllocationGuard
+from controller.loop.allocated.held import with_removal_held, with_sources_held
 from controller.loop.allocated.pilot import AllocationPilot
 from controller.loop.allocated.salinities import Salinities
 from controller.loop.record import Record
@@ -63,16 +62,22 @@ class AllocationDrive:
         }
 
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
-        """A link whose flow is not known is not held: it is the PLC's to carry what the rations leave it."""
+        """A link whose flow is not known is not held: it is the PLC's to carry what the rations leave it.
+
+        Links and sources go by their names, and a removal ratio by its setpoint's.
+        """
         return {
             quantity.removesuffix(".flow"): flow
             for quantity, asset in state.assets.items()
-            if quantity.endswith(".flow") and (quantity in failed or not asset.remote)
+            if quantity.endswith((".flow", ".removal_ratio")) and (quantity in failed or not asset.remote)
             if (flow := self.pilot.as_it_runs(quantity, state)) is not None
         }
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
-        return sum(abs(held[name] - planned[name]) for name in held) * step > self._noticed
+        ratios = held.keys() & self._site.setpoints.keys()
+        if any(abs(held[it] - planned[it]) > STRAY * (1 - planned[it]) for it in ratios):
+            return True
+        return sum(abs(held[name] - planned[name]) for name in held.keys() - ratios) * step > self._noticed
 
     def with_past(self, situation: Situation, state: State, in_force: Collection[str], last: Plan | None) -> Situation:
         if blind := self._blindness(state.time):
@@ -80,12 +85,13 @@ class AllocationDrive:
         ramps = reach.ramps(self._site, state, self.guard.flows, in_force)
         situation = replace(situation, volumes={**situation.volumes, **self._volumes}, ramps=ramps)
         if self._salinities is None:
-            return _with_sources_held(self._site, situation)
+            return with_sources_held(self._site, situation)
         # A blend answers to the flows themselves, however much is in store.
         demand = sum(float(situation.outlook.values[f"{name}.flow"][0]) for name in self._site.demands)
         self._noticed = STRAY * demand * settings_of(self._site).step.usual
         self._salinities.follow(last)
-        return replace(self._salinities.given(situation), previous=last.rule if last else None)
+        situation = with_removal_held(self._site, self._salinities.given(situation))
+        return replace(situation, previous=last.rule if last else None)
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         return {}
@@ -95,12 +101,3 @@ class AllocationDrive:
             if abs(now - time) > (WATER_TABLE_KEEPS if name in self._site.aquifers else LEVEL_KEEPS):
                 return f"the level of {name} is not trusted"
         return ""
-
-
-def _with_sources_held(site: Site, situation: Situation) -> Situation:
-    """The drought model holds only links. To it, a source that someone else runs has no range in the first step."""
-    values = dict(situation.outlook.values)
-    for name in site.sources.keys() & situation.held.keys():
-        for quantity in (f"{name}.min_flow", f"{name}.max_flow"):
-            values[quantity] = np.append(situation.held[name], values[quantity][1:])
-    return replace(situation, outlook=replace(situation.outlook, values=values))

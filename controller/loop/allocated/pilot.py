@@ -36,7 +36,7 @@ class AllocationPilot:
         return {"phase": round(phase)} if phase is not None and self._asked and self._asked[0] == proposal else {}
 
     def setpoint_of(self, pump: str) -> str:
-        return f"{pump}.flow"
+        return pump if pump in self._site.setpoints else f"{pump}.flow"
 
     def as_it_runs(self, quantity: str, state: State) -> float | None:
         """Only in local does a setpoint's node show the real flow. Otherwise it may hold any old value."""
