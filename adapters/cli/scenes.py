@@ -76,8 +76,9 @@ def _rationing(scene: Scene) -> dict[str, str]:
     for name in site.demands:
         if (supply := status.setpoints.get(f"{name}.supply")) is not None and scene.demands[name] > 0:
             shares.append(supply / site.shown(f"{name}.flow", scene.demands[name]))
-    cells = {"phase": f"{status.figures['phase']:.0f}"} if "phase" in status.figures else {}
-    ration = min([*shares, status.figures.get("supply_share", 1.0)])
+    figures = {name.rpartition(".")[2]: value for name, value in status.figures.items()}
+    cells = {"phase": f"{figures['phase']:.0f}"} if "phase" in figures else {}
+    ration = min([*shares, figures.get("supply_share", 1.0)])
     return cells | {"ration": f"{ration:.0%}" if status.setpoints else "PLC"}
 
 
@@ -113,7 +114,9 @@ def _cells(scene: Scene) -> dict[str, str]:
         cells[name] = "?" if volume is None else f"{number(volume)} {_BARS[int(share * len(_BARS))]}"
     if site.allocator:
         return cells | _rationing(scene)
-    for quantity in site.setpoints:
+    if status.models:
+        cells |= _rationing(scene)
+    for quantity in (it for it in site.setpoints if it.endswith((".flow", ".on", ".speed"))):
         flow = status.setpoints.get(quantity)
         cells[quantity.rpartition(".")[0]] = "PLC" if flow is None else number(flow)
     return cells | {"cost": f"{scene.cost:,.2f}"}
