@@ -176,7 +176,7 @@ class Loop:
 
     def _hand_down(self) -> None:
         for upper in self._tiers:
-            if upper.hand_down():
+            if upper.hand_down(self._desk.mode):
                 for tier in self._tiers:
                     tier.limits_changed |= upper in self.above(tier) and upper.settings.bounds(tier.settings)
 
@@ -222,7 +222,7 @@ class Loop:
 
     def _note_rations(self, now: float) -> None:
         """One that begins, ends or slips away changes what the pumps must deliver."""
-        before, self._shares = self._shares, shares_in_force(self._tiers, now, self._actuator.in_force)
+        before, self._shares = self._shares, shares_in_force(self._site, self._tiers, now, self._actuator.in_force)
         for tier in self._tiers:
             moved = (abs(self._shares.get(it, 1.0) - before.get(it, 1.0)) for it in self._site.demands)
             tier.limits_changed |= not tier.settings.allocates and max(moved, default=0.0) > STRAY

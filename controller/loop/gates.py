@@ -30,7 +30,7 @@ class Gates:
         for tier in self._tiers:
             if own := tier.own(wanted):
                 limits = values if len(self._tiers) == 1 else tier.planner.values(state.time)
-                passed, stopped = tier.drive.guard.screen(own, state, in_force, limits, type_of)
+                passed, stopped = tier.drive.guard.screen(own, tier.sees(state), in_force, limits, type_of)
                 allowed, refused = allowed | passed, refused | stopped
         return allowed, refused
 

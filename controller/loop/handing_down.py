@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,14 +29,18 @@ def bounded(
     site: Site, tier: Tier, above: Sequence[Tier], situation: Situation, ledger: Ledger, in_force: Collection[str]
 ) -> Situation:
     grid = situation.outlook.grid
-    limits = (allowances_under(mandate, it, grid, ledger) for _, mandate, it in grants_to(site, tier, above))
-    situation = replace(situation, allowances=(*situation.allowances, *(it for own in limits for it in own)))
+    for upper, mandate, grant in grants_to(site, tier, above):
+        own = _carriers(upper, tier.site.demands)
+        # With its ration lifted, holding to an allocation would only drain the tanks.
+        lifted = grant.limit == "allocation" and own and not any(quantity in in_force for quantity in own)
+        limits = allowances_under(mandate, grant._replace(firm=grant.firm * (not lifted)), grid, ledger)
+        situation = replace(situation, allowances=(*situation.allowances, *limits))
     if tier.settings.allocates:
         return situation
     situation = _rationed(site, tier.site, situation, _rations(above, grid.edges, in_force))
     leaders = [it for it in above if tier.site.piped and tier.settings.leader in (None, it.name)]
     for leader in leaders:
-        if leader.guiding and not leader.settings.allocates:
+        if leader.guiding and not leader.settings.allocates and grid.edges[0] < leader.guiding.plan.edges[-1]:
             targets = targets_of(leader.site, leader.guiding.plan, leader.guiding.situation)
             situation = replace(situation, targets={**situation.targets, **targets})
     return situation
@@ -49,10 +53,10 @@ def grants_to(site: Site, tier: Tier, above: Sequence[Tier]) -> Iterator[tuple[T
         yield from ((upper, mandate, it) for it in grants(site, upper.site, mandate, tier.site, allocated=allocated))
 
 
-def shares_in_force(tiers: Sequence[Tier], now: float, in_force: Collection[str]) -> dict[str, float]:
+def shares_in_force(site: Site, tiers: Sequence[Tier], now: float, in_force: Collection[str]) -> dict[str, float]:
     """Of each demand, how much the rations let through."""
     found = _rations(tiers, np.array([now, now]), in_force)
-    return {name: float(_least(own, 1, enforced=True)[0]) for name, own in found.items()}
+    return {name: float(share) for name, (share,) in _enforced(site, found, 1).items()}
 
 
 def _rations(tiers: Sequence[Tier], edges: Floats, in_force: Collection[str]) -> dict[str, list[Ration]]:
@@ -60,13 +64,28 @@ def _rations(tiers: Sequence[Tier], edges: Floats, in_force: Collection[str]) ->
     found: dict[str, list[Ration]] = {}
     for tier in tiers:
         for name in tier.mandate.shares if tier.mandate else ():
-            carriers = (f"{tier.name}.phase", f"{tier.name}.supply_share", f"{name}.supply", f"{name}.supply_share")
-            own = [quantity for quantity in carriers if quantity in tier.site.setpoints]
+            own = _carriers(tier, [name])
             enforced = any(quantity in in_force for quantity in own)
             if tier.mandate and (enforced or not (own or tier.settings.blends)):
                 shares = share_ahead(tier.mandate, name, tier.command.setpoints.get(f"{name}.supply_share"), edges)
                 found.setdefault(name, []).append(Ration(shares, enforced))
     return found
+
+
+def _carriers(tier: Tier, demands: Iterable[str]) -> list[str]:
+    """Its setpoints that ration these demands."""
+    named = (f"{part}.{word}" for part in (tier.name, *demands) for word in ("phase", "supply", "supply_share"))
+    return [quantity for quantity in named if quantity in tier.site.setpoints]
+
+
+def _enforced(site: Site, found: Mapping[str, Sequence[Ration]], steps: int) -> dict[str, Floats]:
+    """An EPANET network's own demands and zones get the mildest ration of the districts that stand for them."""
+    shares = {name: _least(own, steps, enforced=True) for name, own in found.items()}
+    inside = piped_parts(site) & site.network.drawn_at.keys() if found else ()
+    if site.piped and inside:
+        mildest = np.max([shares.get(name, np.ones(steps)) for name in inside], axis=0)
+        return dict.fromkeys((SCALE, *site.piped.zones), mildest) | shares
+    return shares
 
 
 def _least(own: Sequence[Ration], steps: int, *, enforced: bool = False) -> Floats:
@@ -77,11 +96,10 @@ def _rationed(site: Site, view: Site, situation: Situation, found: Mapping[str, 
     """Where people may not keep to a ration, the band still reaches their whole demand."""
     outlook, steps = situation.outlook, situation.outlook.grid.steps
     values, spreads = dict(outlook.values), dict(outlook.spreads)
-    sure = {name: _least(own, steps, enforced=True) for name, own in found.items()}
+    sure = _enforced(site, found, steps)
     if view.piped:  # it has no band
-        inside = [sure.get(name, np.ones(steps)) for name in piped_parts(site) if name in site.network.drawn_at]
-        values[SCALE] = values[SCALE] * (usual := np.max(inside, axis=0) if inside else np.ones(steps))
-        values |= {f"{name}.flow": values[f"{name}.flow"] * sure.get(name, usual) for name in view.demands}
+        values[SCALE] = values[SCALE] * sure.get(SCALE, 1.0)
+        values |= {f"{name}.flow": values[f"{name}.flow"] * sure.get(name, 1.0) for name in view.demands}
     for name in () if view.piped else view.demands.keys() & found.keys():
         quantity, share = f"{name}.flow", _least(found[name], steps)
         spreads[quantity] = spreads[quantity] * sure[name] + values[quantity] * (sure[name] - share)

@@ -67,7 +67,7 @@ class Tier:
         saved = None if alone else facts.get(f"limits of {name}")
         self.mandate = Mandate.restored(saved) if saved else None
         self.cycles = self.failed_cycles = 0
-        self.wants_plan = self.limits_changed = False
+        self.wants_plan = self.limits_changed = self._rehearsed = False
         self.last_solve = self._tried = -math.inf
 
     def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:
@@ -107,15 +107,18 @@ class Tier:
     def enter(self, number: int, plan: Plan) -> None:
         self._findings.enter(self.timeline.now, number, plan)
 
-    def hand_down(self) -> bool:
+    def hand_down(self, mode: Mode) -> bool:
         """Takes up the plan that is now followed. Returns whether those below should plan again at once."""
+        if self._rehearsed and mode != "shadow":  # nobody has approved or followed what was planned in shadow
+            self.guiding, self.mandate, self._rehearsed = None, None, False
         proposal = self.steering.followed if self.commands else self.latest
         if self._alone or proposal is None or proposal is self.guiding:
             return False
         first, self.guiding = self.guiding is None, proposal
         if self.settings.allocates:
-            self.mandate = Mandate.of(self.site, proposal)
-            self._record.remember(**{f"limits of {self.name}": self.mandate.saved()})
+            self.mandate, self._rehearsed = Mandate.of(self.site, proposal), mode == "shadow"
+            if not self._rehearsed:
+                self._record.remember(**{f"limits of {self.name}": self.mandate.saved()})
         return first or self.settings.allocates
 
     def steer(self, state: State, mode: Mode, actuator: Actuator, *, stopped: bool) -> Command:

@@ -38,6 +38,7 @@ class Accounts:
     def __init__(self, site: Site, views: Mapping[str, Site], ledger: Ledger) -> None:
         self._site, self._ledger = site, ledger
         self._pumping = [view for view in views.values() if not (view.allocator or view.piped)]
+        self._pumped_to = {name for view in views.values() if not view.allocator for name in view.demands}
 
     def enter(
         self,
@@ -50,9 +51,9 @@ class Accounts:
         """`values` are the site's series over the interval, and `shares` the rations. Returns the ledger's news."""
         known = {**commanded, **{name: value for name, value in after.values.items() if not name.endswith(".volume")}}
         found = _Flows(station_flows(self._site, known) | known, values)
+        for name in self._pumped_to & shares.keys():
+            found.ration(name, shares[name])
         for view in self._pumping:
-            for name in view.demands.keys() & shares.keys():
-                found.ration(name, shares[name])
             found.balance(view)
             for name in view.tanks:
                 first, last = before.volume(name), after.volume(name)

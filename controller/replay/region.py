@@ -129,8 +129,10 @@ class RegionPlc(Panel):
         return rates | station_flows(self._site, rates)
 
     def _merged(self, layer: Layer, faster: Mapping[str, float], own: Mapping[str, float]) -> dict[str, float]:
-        """Money and power add up. A source's flow is the slowest layer's, which sees all who draw on it."""
-        merged = {**own, **faster, **{f"{it}.flow": own[f"{it}.flow"] for it in layer.site.sources}}
+        """Money, power and what towns take from a source add up. A basin sees all who draw on its sources."""
+        merged = {**own, **faster}
+        for quantity in (f"{name}.flow" for name in layer.site.sources):
+            merged[quantity] = own[quantity] + (0.0 if layer.site.allocator else faster.get(quantity, 0.0))
         for quantity in ("cost", "shortfall", "spill", *(f"{name}.power" for name in self._site.tariffs)):
             merged[quantity] = own.get(quantity, 0.0) + faster.get(quantity, 0.0)
         return merged

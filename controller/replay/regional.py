@@ -44,7 +44,9 @@ def wired_cascade(site: Site, grid: Grid) -> Site:
 def _feeders(site: Site, views: Mapping[str, Site]) -> set[str]:
     """A junction that pumps draw on stores nothing, so one way into it must be free to follow them."""
     found, balancing = set(), site.network.balancing
-    for node in (it for view in views.values() if not view.allocator for it in view.sources):
+    pumping = [view for view in views.values() if not view.allocator]
+    intakes = [link.origin for link in site.links.values() if link.station and any(it.piped for it in pumping)]
+    for node in (*intakes, *(it for view in pumping for it in view.sources)):
         while (link := balancing.get(node)) and site.links[link].to == node:
             found.add(f"{link}.flow")
             node = site.links[link].origin

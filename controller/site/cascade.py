@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from controller.errors import InputError, Problem
-from controller.site.fields import extent
+from controller.site.fields import UNLIMITED, ZERO, extent
 from controller.site.site import Site
 from controller.site.table import place_of
 from controller.site.views import reached_from
@@ -28,10 +28,21 @@ def views_of(site: Site, model: str | None) -> dict[str, Site]:
         raise InputError(site.name, problems)
     views = every_view(site)
     owners = {quantity: _owner(views, quantity) for quantity in site.setpoints}
+    # A link that stands for scheduled pumps is still free to be planned, whatever its meter shows.
+    scheduled = {f"{name}.flow" for name, link in site.links.items() if link.station and _schedules(views)}
     return {
-        name: replace(view, above=None, setpoints={it: at for it, at in view.setpoints.items() if owners[it] == name})
+        name: replace(
+            view,
+            above=None,
+            tags={it: tag for it, tag in view.tags.items() if it not in scheduled},
+            setpoints={it: point for it, point in view.setpoints.items() if owners[it] == name},
+        )
         for name, view in views.items()
     }
+
+
+def _schedules(views: Mapping[str, Site]) -> bool:
+    return any(view.piped for view in views.values())
 
 
 def every_view(site: Site) -> dict[str, Site]:
@@ -43,7 +54,7 @@ def joined(site: Site, views: Mapping[str, Site]) -> Site:
     """The site with the tags and setpoints of all these views."""
     if len(views) == 1:
         return next(iter(views.values()))
-    read = {quantity for view in views.values() for quantity in view.tags}
+    read = {quantity for view in every_view(site).values() for quantity in view.tags}
     return replace(site, tags={quantity: tag for quantity, tag in site.tags.items() if quantity in read})
 
 
@@ -55,12 +66,33 @@ def cascade_problems(site: Site) -> Iterator[Problem]:
                 yield Problem(place_of("setpoints", both[0]), f"{one} and {other} would both own it. {remedy}")
             elif both := [it for it in (*first.stores, *first.demands) if it in (*second.stores, *second.demands)]:
                 yield Problem(place_of("models", other), f"it plans {both[0]}, and so does {one}. {remedy}")
+            elif both := [it for it in _limits(first) if it in _limits(second)]:
+                cause = f"it and {one} would each take all that {both[0]} allows"
+                yield Problem(place_of("models", other), f"{cause}. Make them one model, or run one with --model.")
+    for name, view in views.items() if any(it.allocator for it in views.values()) else ():
+        if not view.allocator and (rivers := [it for it in view.links if _is_river(site, it)]):
+            cause = f"it would run {rivers[0]}, and knows nothing of rivers and reservoirs"
+            yield Problem(place_of("models", name), f'{cause}. Name its tanks in "covers".')
     for quantity in site.setpoints:
         place, owner = place_of("setpoints", quantity), _owner(views, quantity)
         if owner is None:
             yield Problem(place, 'no model covers it. Add its part to a model\'s "covers", or remove it.')
         elif rival := _rival(site, views, quantity, owner):
             yield Problem(place, f"{owner} would set it, while {rival} decides the same water. Remove it.")
+
+
+def _limits(view: Site) -> list[str]:
+    """The sources and tariffs whose limit this view's plans may use up."""
+    sources = [
+        name for name, it in view.sources.items() if it.max_flow != UNLIMITED or it.quota or it.safe_yield is not None
+    ]
+    billed = {link.tariff for link in view.links.values()}
+    return [*sources, *(name for name, it in view.tariffs.items() if name in billed and it.max_power != UNLIMITED)]
+
+
+def _is_river(site: Site, name: str) -> bool:
+    link = site.links[name]
+    return link.low_flow != ZERO or (link.origin in site.reservoirs and (link.to is None or link.to in site.reservoirs))
 
 
 def _owner(views: Mapping[str, Site], quantity: str) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from controller.site.fields import ZERO
+from controller.site.fields import UNLIMITED, ZERO
 from controller.site.parts import Junction, Source
 
 if TYPE_CHECKING:
@@ -47,8 +47,9 @@ def reached_from(site: Site, parts: Collection[str]) -> set[str]:
     waiting += [network.drawn_at[name] for name in parts if name in network.drawn_at]
     while waiting:
         if (node := waiting.pop() or "") in network.into and node not in reached and node not in site.sources:
-            reached |= (below := network.downstream(node))
-            waiting += [site.reservoirs[name].spill_to for name in below if name in site.reservoirs]
+            reached.add(node)
+            waiting += [site.links[name].to for name in network.out_of[node]]
+            waiting += [site.reservoirs[node].spill_to] if node in site.reservoirs else []
     return reached | {name for name, node in network.drawn_at.items() if node in reached or name in parts}
 
 
@@ -56,12 +57,13 @@ def within(site: Site, covered: Collection[str]) -> Site:
     """Whatever feeds these parts from outside becomes a source. What it owes to others is none of this view's."""
     links = {name: it for name, it in site.links.items() if it.to in covered or it.origin in covered}
     demands = {name: it for name, it in site.demands.items() if name in covered}
-    feeding = ({it.origin for it in links.values()} | {it.origin for it in demands.values()}) - {*covered}
+    ends = {end for it in links.values() for end in (it.origin, it.to)} | {it.origin for it in demands.values()}
     sources = {}
-    for name in (node for node in site.network.into if node in feeding):
+    for name in (node for node in site.network.into if node in ends and node not in covered):
         users = [*site.network.out_of[name], *(it for it, node in site.network.drawn_at.items() if node == name)]
         shared = any(user not in links and user not in demands for user in users)
-        source = site.sources.get(name, Source())
+        passing = site.junctions[name].max_flow if name in site.junctions else UNLIMITED
+        source = site.sources.get(name) or Source.model_construct(max_flow=passing)
         sources[name] = _without_minimums(source) if shared else source
     return replace(
         site,

@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.ports import Reading
 from tests.regions import CascadeRig, node, setpoint, valley
 from tests.rig import HEARTBEAT
 
@@ -66,9 +67,9 @@ def test_the_limits_outlive_a_restart_and_the_end_of_their_plan(rig):
     rig.clock_error = 31 * 86400
     rig.restart(failing=["allocation"])
     rig.step()
-    limit = rig.limits()["allocation"]
+    limit = rig.limits()["allocation_share"]
     # It is an hour past the first day of the plan's second repeat, and nothing is on record of that time.
-    assert limit.most == pytest.approx(19_200 - 25 * 80)
+    assert limit.most == pytest.approx((19_200 * 1.1 - 25 * 80) * 24 / 215)
     assert rig.planned_demand() == pytest.approx(100), "the ration is with the PLC"
 
 
@@ -103,15 +104,18 @@ def test_a_ration_that_the_operator_lifts_is_pumped_for_at_once(rig):
     rig.plc.image[node("Town.Remote")] = 0.0
     rig.step()
     assert rig.planned_demand() == pytest.approx(100)
+    assert "allocation" not in rig.limits(), "nor is the tank drained for it"
 
 
-def test_a_limit_that_would_empty_a_tank_is_broken_and_named(rig):
-    rig.plc.image[node("Town.Remote")] = 0.0  # so the town takes 24,000 m3, and its tank holds 600
+def test_a_limit_that_would_empty_a_tank_is_broken_and_named(tmp_path):
+    """Nothing enforces the ration, so the town takes 4,800 m3. It is allowed 3,840, and its tank holds 600."""
+    short = {"kind": "drought", "step": "2d", "horizon": "20d"}
+    rig = CascadeRig(tmp_path, valley(setpoints={"pump.flow": setpoint("Pump")}, models__allocation=short))
     volumes, alarms = [], {}
-    rig.run(hours=240, each=lambda: (volumes.append(rig.volume), alarms.update(rig.status.alarms)))
+    rig.run(hours=48, each=lambda: (volumes.append(rig.volume), alarms.update(rig.status.alarms)))
     assert min(volumes) > 0
     assert rig.works.totals["shortfall"] == pytest.approx(0, abs=1e-3)
-    assert 23_400 < rig.works.totals["pump.flow"] < 24_000
+    assert 4_200 < rig.works.totals["pump.flow"] < 4_800
     assert "works: allocation gives way by" in alarms["pumping/breach:works.allocation"]
 
 
@@ -138,7 +142,37 @@ def test_shadow_writes_nothing(tmp_path):
     rig = CascadeRig(tmp_path, valley(control__mode="shadow"))
     rig.run(hours=2)
     assert [verb for verb, _ in rig.traffic if verb == "write"] == []
-    assert "allocation" in rig.limits()
+    assert "allocation_share" in rig.limits()
+
+
+def test_limits_from_shadow_do_not_bind_in_advise(tmp_path):
+    rig = CascadeRig(tmp_path, valley(control__mode="shadow"))
+    rig.run(hours=1)
+    rig.restart(valley(control__mode="advise"))
+    rig.step()
+    assert rig.order("mode", "advise") == ""
+    rig.run(hours=2)
+    assert rig.limits() == {}
+    rig.restart()
+    rig.step()
+    assert rig.limits() == {}
+
+
+def test_a_lost_meter_on_another_models_link_stops_nothing(tmp_path):
+    document = valley(links__river={"from": "lake", "low_flow": 1})
+    document["setpoints"]["river.flow"] = setpoint("River")
+    rig = CascadeRig(tmp_path, document)
+    rig.readings[node("read pump.flow")] = Reading(fault="BadSensorFailure")
+    rig.run(hours=1)
+    assert len(rig.plc.following) == 4
+
+
+def test_a_tank_may_feed_the_lake_that_it_draws_on(tmp_path):
+    rig = CascadeRig(tmp_path, valley(links__back={"from": "hill", "to": "lake", "min_flow": 20, "max_flow": 20}))
+    rig.run(hours=4)
+    totals = rig.works.totals
+    assert totals["back.flow"] == pytest.approx(80)
+    assert rig.works.volumes["lake"] == pytest.approx(57_600 - totals["main.flow"] + 80)
 
 
 def test_the_ramps_of_two_models_both_outlive_a_restart(tmp_path):

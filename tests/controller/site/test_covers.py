@@ -67,6 +67,21 @@ def test_two_models_of_a_kind_may_not_plan_one_store():
     )
 
 
+def test_two_models_may_not_each_take_all_of_a_shared_limit():
+    document = valley(
+        tanks__coast={"capacity": 500, "initial_volume": 300},
+        links__booster={"from": "works", "to": "coast", "max_flow": 300},
+        models__other={**PUMPING, "covers": ["coast"]},
+    )
+    assert list(views_of(site_from(document), None)) == ["allocation", "pumping", "other"]
+    assert "would each take all that works allows" in refusal(changed(document, junctions__works__max_flow=400))
+
+
+def test_a_pumping_model_may_not_run_a_river():
+    document = valley(links__river={"from": "lake", "low_flow": 20}, models__pumping__covers=None)
+    assert "it would run river" in refusal(document)
+
+
 def test_a_source_may_not_be_set_while_a_faster_model_draws_on_it():
     document = valley(sources__well={}, links__second={"from": "well", "to": "hill", "max_flow": 10})
     document["setpoints"]["well.flow"] = setpoint("Well")
