@@ -47,7 +47,7 @@ def levies_svg(title: str, report: Mapping[str, Any]) -> str:
         for point in points:
             mark, place = _NUMBERS.format(point["levy"]), (point[total], point[cost])
             axes.annotate(mark, place, xytext=(6, -3), textcoords="offset points", fontsize=9)
-        axes.margins(x=0.12)
+        axes.margins(x=0.17)
         figure.legend(drawn, list(curves.values()), loc="outside right upper")
         figure.supxlabel(f"Each point is marked with its {label('levy', units['levy'])}", fontsize=9)
         return _svg(figure)

@@ -62,6 +62,7 @@ def show_scores(out: Console, site: Site, figures: Mapping[str, float]) -> None:
         "cost": ("cost", lambda amount: money(site, amount)),
         "reliability": ("reliability (the worst-off demand)", "{:.1%}".format),
         "salinity_excess": ("worst salinity over a demand's limit", "{:,.1f} mg/L".format),
+        "hours_outside_band": ("days with a store below its lowest", lambda hours: f"{hours / 24:,.0f}"),
         "final_storage": ("final storage", lambda amount: f"{number(amount)} {site.units.volume}"),
     }
     rows = (
@@ -78,6 +79,7 @@ def show_levies(out: Console, report: Report) -> None:
     heads = [f"{name.removesuffix('.final_storage')}\n{unit}" for name, unit in report["units"].items()]
     out.print(table(heads, ([shown(name, point[name]) for name in report["units"]] for point in report["points"])), "")
     out.print("The operating cost is the present value of all but the levy, less any revenue.")
+    out.print("Under each store's name is its part of the final storage.")
 
 
 def _flow(series: Mapping[str, list[float]]) -> Callable[[float], str]:
