@@ -27,7 +27,7 @@ SPEED, PIPED_SPEED = 3600.0, 900.0
 """Simulated seconds in each real one. A pump schedule takes longer to solve."""
 MOST_SPEED = 20_000.0
 CYCLE_SECONDS = 2.0
-"""Of real time, for a model that plans over months."""
+"""Of real time, for a model that plans over months. Years of blends take longer to solve, and get four times this."""
 EFFORT = 0.1
 """Of the search for a schedule, so that it keeps up with that clock."""
 
@@ -96,7 +96,7 @@ def _speed(models: Collection[ModelSettings], asked: float | None) -> float:
     if any(it.switches_pumps for it in models):
         usual, most = PIPED_SPEED, MOST_SPEED
     elif all(it.allocates for it in models):
-        usual = min(it.period.usual for it in models) / CYCLE_SECONDS
+        usual = min(it.period.usual / (4 if it.blends else 1) for it in models) / CYCLE_SECONDS
         most = 10 * usual
     else:
         usual, most = SPEED, MOST_SPEED

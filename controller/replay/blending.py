@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from controller.models.salinity.forward import Outcome
 from controller.replay.routing import Routing
@@ -88,7 +88,7 @@ class Blending:
         mixing = [node for node in site.network.into if node not in site.sources and node not in site.reservoirs]
         passed: dict[str, dict[str | None, float]] = {node: {} for node in mixing}
         leaving: dict[str, float] = defaultdict(float)
-        for quantity, origin, to in self._streams():
+        for quantity, origin, to in self._streams(routing.full):
             leaving[origin] += wet[quantity]
             if to in passed:
                 routing.total(quantity, {f"{to} salt": (salinities[origin] - salinities[to]) / scale})
@@ -110,8 +110,8 @@ class Blending:
             routing.rows[f"{name} reach"] = around[f"{name}.flow"] - reach, around[f"{name}.flow"] + reach
             routing.total(f"{name}.flow", {f"{name} reach": 1})
 
-    def _streams(self) -> Iterator[tuple[str, str, str | None]]:
+    def _streams(self, full: Collection[str]) -> Iterator[tuple[str, str, str | None]]:
         site = self._site
         yield from ((f"{name}.flow", it.origin, it.to) for name, it in site.links.items())
-        yield from ((f"{name}.spill", name, it.spill_to) for name, it in site.reservoirs.items())
+        yield from ((f"{name}.spill", name, it.spill_to) for name, it in site.reservoirs.items() if name in full)
         yield from ((f"{name}.supply", node, None) for name, node in site.network.drawn_at.items())

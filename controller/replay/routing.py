@@ -18,6 +18,8 @@ from controller.site.site import Site
 _RIVER, _SUPPLY, _SETPOINT, _STORAGE, _TRANSFER, _DEAREST, _DETOUR = 1e5, 1e3, 50.0, 10.0, 0.15, 0.01, 1e-4
 _LAYERS = 5
 """A reservoir's upper layers are worth a little less, so that the fullest is drawn on first."""
+_NOISE = 1e-6
+"""Of the works' flow. A smaller spill is the solver's tolerance, and no sign that a reservoir is full."""
 _PRICED = 0.1
 """What the dearest water costs them where `prices` are given. Friction is a small part of it, and must still count."""
 
@@ -52,8 +54,9 @@ def route(
     full: set[str] = set()
     while True:
         # Only a full reservoir may spill downstream, and which are full is known only after routing.
-        flows = (solve or Routing.solve)(Routing(site, interval, full))
-        spilling = {name for name, it in site.reservoirs.items() if it.spill_to and flows[f"{name}.spill"] > 0}
+        routing = Routing(site, interval, full)
+        flows, noise = (solve or Routing.solve)(routing), _NOISE * routing.unit
+        spilling = {name for name, it in site.reservoirs.items() if it.spill_to and flows[f"{name}.spill"] > noise}
         if spilling <= full:
             return flows
         full |= spilling
@@ -68,8 +71,8 @@ class Routing:
         least = [values[f"{name}.{word}"] for name in site.links for word in ("min_flow", "low_flow")]
         self.unit = sum([*natural, *least, *interval.releases.values(), *interval.given.values()]) or 1.0
         self._solution: list[float] = []
-        self.worth = 0.0
-        """Of the last solve's flows."""
+        self.full, self.worth = frozenset(full), 0.0
+        """The reservoirs whose spill goes downstream, and the worth of the last solve's flows."""
         self._columns: list[tuple[str, float, float, float]] = []
         self._columns_of: dict[str, list[int]] = defaultdict(list)
         self._entries: list[tuple[float, str, int]] = []

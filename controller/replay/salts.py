@@ -12,6 +12,7 @@ from controller.replay.blending import Blending
 from controller.replay.routing import Interval, route
 from controller.site.allocating import settings_of
 from controller.site.calendar import DAY, HOUR
+from controller.site.salts import SALTIEST
 from controller.site.site import Site
 
 TRICKLE = 1e-6
@@ -58,7 +59,8 @@ class Salts:
         blending = Blending(site, values, outcome_of, self._flows, {it: self.salinities[it] for it in site.aquifers})
         flows = self._flows = route(site, self._within_means(interval, volumes, ratios), blending.solve)
         outcome = blending.outcome
-        self.salinities = dict(outcome.waters.salinities)
+        # A lake that dries up leaves its salt on the bed.
+        self.salinities = {name: min(it, SALTIEST) for name, it in outcome.waters.salinities.items()}
         flows = flows | removal | {f"{name}.spill": spill for name, spill in outcome.spills.items()}
         flows |= {f"{name}.recharge": values[f"{name}.recharge"] for name in site.aquifers}
         rates = {f"{name}_cost": cost / seconds for name, cost in outcome.costs.items() if name != "revenue"}

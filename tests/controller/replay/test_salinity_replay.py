@@ -82,15 +82,25 @@ def test_no_decision_depends_on_recharge_that_is_still_to_come(tmp_path):
 
 
 def test_perfect_foresight_costs_no_more_and_ends_no_lower(tmp_path):
-    document = by_season(tmp_path, [40, 60, 30, 70, 50, 20, 90, 40], models__blend__discount_rate=0.05)
+    document = by_season(tmp_path, [40, 60, 30, 70, 50, 50, 90, 60], models__blend__discount_rate=0.05)
 
     found = replayed(document, "2005-10-01", "2008-10-01")
 
     figures = found["figures"]
-    assert found["series"]["wells.recharge"] == pytest.approx([20, 0, 90, 0, 40, 0])
+    assert found["series"]["wells.recharge"] == pytest.approx([50, 0, 90, 0, 60, 0])
     assert figures["ideal_final_storage"] >= figures["final_storage"] * (1 - 1e-5)
     assert figures["ideal_lower_bound"] <= figures["ideal_cost"] * (1 + 1e-5)
-    assert figures["ideal_cost"] <= figures["cost"] * (1 + 1e-5) or figures["hours_outside_band"] > 0
+    assert figures["ideal_cost"] <= figures["cost"] * (1 + 1e-5)
+
+
+def test_an_aquifer_that_a_dry_winter_leaves_overdrawn_is_counted(tmp_path):
+    document = by_season(tmp_path, [40, 40, 40, 0], models__blend__horizon="200d")
+    document["aquifers"]["wells"]["initial_level"] = 2
+
+    found = replayed(document, "2003-10-01", "2004-06-23")
+
+    assert found["series"]["wells.level"] == pytest.approx([2 - 40 * 266 / 10_000], rel=1e-4)
+    assert [found["figures"][f"{run}hours_outside_band"] for run in ("", "baseline_")] == [266 * 24, 0]
 
 
 def test_a_record_by_season_is_forecast_for_ten_years_with_its_dry_summers(tmp_path):

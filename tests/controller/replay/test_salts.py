@@ -4,6 +4,7 @@ import pytest
 
 from adapters.site_file import site_from
 from controller.replay.plant import plc_for
+from controller.replay.routing import Interval, route
 from controller.replay.truth import Truth
 from controller.site.calendar import DAY, HOUR, Cadence
 from tests.aquifers import HEARTBEAT, LEVEL, REMOVAL, SALINITY, WELLS, blended, one_aquifer
@@ -108,6 +109,27 @@ def test_many_short_runs_make_the_same_balance_as_one_long_one():
     # A well-mixed store of steady volume nears its recharge's salinity exponentially.
     assert found["wells.salinity"] == pytest.approx(100 + 200 * 2.718282 ** (-500 / 10_000), rel=1e-4)
     assert (found["wells"], found["plant.flow"]) == pytest.approx((10_000, 30))
+
+
+def test_a_solvers_trace_of_spill_does_not_make_a_lake_hold_back_its_water():
+    lake = {"capacity": 10_000, "initial_volume": 2000, "spill_to": "works"}
+    document = one_aquifer(reservoirs={"lake": lake}, links__outlet={"from": "lake", "to": "works"})
+    site, values = site_from(document).seen_by("blend"), plant(document).values
+    interval = Interval(DAY, values, {"lake": 2000}, {}, {"town": 100 / DAY}, {"wells": 0, "plant": 0})
+
+    flows = route(site, interval, lambda routing: routing.solve() | {"lake.spill": 1e-8 / DAY})
+
+    assert flows["town.supply"] * DAY == pytest.approx(100)
+
+
+def test_staff_cannot_dilute_with_the_spill_of_a_lake_that_is_not_full():
+    lake = {"capacity": 10_000, "initial_volume": 2000, "spill_to": "works"}
+    document = one_aquifer(reservoirs={"lake": lake}, demands__village={"from": "lake", "flow": 50})
+    document["sources"]["plant"]["max_flow"] = 10
+
+    found = ten_days(document)
+
+    assert (found["village.supply"], found["lake"], found["town.salinity"]) == pytest.approx((50, 1500, 272), rel=1e-5)
 
 
 def test_a_sources_setpoint_holds_in_a_drought_too():
