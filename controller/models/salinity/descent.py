@@ -79,8 +79,11 @@ def descend(
             print(
                 f"   r {radius:.1e} moved {moved:.1e} lp {answer.value:.7f} val {here.value:.7f} fault {here.fault:.1e} it {linear._highs.getInfo().simplex_iteration_count} shut {len(pairs)}"
             )
-        if stalled and (before.sound or here.sound):
-            if zoom**2 * 1e-4 < precision or not len(it.curves.of):
+        cramped = moved > 0.99 * radius and answer.value - goal.cost @ answer.point > 0.3 * penalty * before.fault
+        if cramped and not before.sound and not here.sound and here.fault < before.fault:
+            radius *= 4
+        elif stalled and (before.sound or here.sound):
+            if zoom**2 * 1e-5 < precision or not len(it.curves.of):
                 break
             zoom /= 8
         elif stalled and not level:

@@ -17,6 +17,7 @@ from controller.models.salinity.formulation import Rank
 from controller.models.salinity.programme import DRY, ONE, Programme
 from controller.site.trace import Floats, Ints
 
+_DUAL, _PRIMAL = 1, 4
 _Status = highspy.HighsModelStatus
 _UNBOUNDED = (
     "the cost has no lower limit, since water without a max_flow earns a negative cost. "
@@ -95,6 +96,26 @@ class Linear:
         bounds = np.where(holds & under, -lefts * rights, -np.inf), np.where(holds & ~under, -lefts * rights, np.inf)
         return self._solve(goal, low, high, (lefts, rights, *bounds), it.curves.tangents(near), None, basis)
 
+    def narrowed(self, low: Floats, high: Floats, columns: Ints, ceiling: float) -> tuple[Floats, Floats]:
+        """The bounds of these columns, in the points of the relaxation just solved whose value is under the ceiling."""
+        highs, lp, (low, high) = self._highs, self._highs.getLp(), (low.copy(), high.copy())
+        cost, every = np.array(lp.col_cost_), np.arange(self._shape[1], dtype=np.int32)
+        highs.addRow(-np.inf, ceiling - lp.offset_, np.count_nonzero(cost), every[cost != 0], cost[cost != 0])
+        highs.changeColsCost(len(every), every, 0 * cost)
+        highs.setOptionValue("simplex_strategy", _PRIMAL)
+        for bounds, sign in ((low, 1.0), (high, -1.0)):
+            reached = high[columns] - low[columns] < 1e-4
+            for index, column in enumerate(columns.tolist()):
+                if not reached[index]:
+                    highs.changeColCost(column, sign)
+                    if self._timed(0.3) == _Status.kOptimal:
+                        found = np.array(highs.getSolution().col_value)[columns]
+                        reached |= sign * (found - bounds[columns]) < 1e-5
+                        bounds[column] = sign * max(sign * bounds[column], sign * found[index] - 1e-5)
+                    highs.changeColCost(column, 0.0)
+        highs.setOptionValue("simplex_strategy", _DUAL)
+        return low, high
+
     def tangent(
         self, goal: Goal, point: Floats, radius: float, zoom: float, penalty: float, basis: Any, *, bold: bool
     ) -> Answer | None:
@@ -132,7 +153,8 @@ class Linear:
         cost[:own], lower[:own], upper[:own] = goal.cost, np.minimum(low, high), high
         heights, starts, slopes = it.curves.height[flat], it.curves.low[flat], pieces.slopes[flat]
         bases = pieces.intercepts[flat, 0] + slopes[:, 0] * starts
-        cost[self._pieces], upper[self._pieces] = (cost[heights, None] * slopes).ravel(), pieces.widths[flat].ravel()
+        slots = self._pieces.reshape(-1, PIECES)
+        cost[slots], upper[slots] = cost[heights, None] * slopes, pieces.widths[flat]
         offset, upper[heights], kept = float(cost[heights] @ bases), 0.0, goal.caps[it.ranks] == 0
         cost[self._slacks] = it.weights * ((it.ranks == goal.rank) + kept * (penalty or 0.0))
         cost[self._overs] = penalty or 0.0
@@ -158,25 +180,34 @@ class Linear:
             return None
         solution = self._highs.getSolution()
         found = np.array(solution.col_value)
-        found[heights] = bases + (found[self._pieces].reshape(-1, PIECES) * slopes).sum(axis=1)
+        found[heights] = bases + (found[slots] * slopes).sum(axis=1)
         strains = np.abs(np.array(solution.row_dual)[self._planes]).reshape(4, -1).sum(axis=0)
         return Answer(self._highs.getObjectiveValue(), found[:own], strains, self._highs.getBasis())
 
     def _run(self, basis: Any, *, relaxed: bool) -> bool:
-        """A warm start that ends in doubt is tried again from nothing, and then without presolve."""
+        """HiGHS's own scaling doubles the time, and so is kept for a solve that has ended in doubt."""
         highs, size = self._highs, sum(self._shape)
         highs.setOptionValue("simplex_iteration_limit", 1000 + 5 * size)
-        for start, presolve in [(basis, "off")] * (basis is not None) + [(None, "on"), (None, "off")]:
+        for start, presolve, scaling in (
+            (basis, "on" if basis is None else "off", 0),
+            (None, "on", 2),
+            (None, "off", 2),
+        ):
+            highs.setOptionValue("simplex_scale_strategy", scaling)
             highs.setOptionValue("presolve", presolve)
             highs.clearSolver() if start is None else highs.setBasis(start)
-            highs.run()
-            self.work += 500 + size + max(highs.getInfoValue("simplex_iteration_count")[1], 0) * (5 + size / 500)
-            status = highs.getModelStatus()
+            status = self._timed(1.0)
             if status == _Status.kOptimal or (status == _Status.kInfeasible and presolve == "off"):
                 return bool(status == _Status.kOptimal)
         if status == _Status.kUnbounded and relaxed:
             raise SolveError(_UNBOUNDED)
         raise UnsolvedError(f"HiGHS ended with {status.name}")
+
+    def _timed(self, setting_up: float) -> Any:
+        self._highs.run()
+        size, pivots = sum(self._shape), max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.work += setting_up * (500 + size) + pivots * (10 + size / 500)
+        return self._highs.getModelStatus()
 
 
 def _blocks(*sizes: Any) -> list[Ints]:

@@ -20,6 +20,9 @@ _EFFORT = ((0.05, 8e6), (0.01, 4e6), (0.0, 2e6))
 """The work that is spent while the gap is over each share."""
 _LARGE = 600
 """With more products than this, no affordable number of branches narrows a gap that is small already."""
+_SMALL = 200
+"""Bounds are narrowed only with fewer products than this, since it takes a solve for each."""
+_QUICK, _REST = 0.2, 3
 _TRIED = 4
 """The most new ways to branch that are tried at one node."""
 
@@ -29,6 +32,8 @@ class _Node(NamedTuple):
     low: Floats
     high: Floats
     answer: Answer
+    rest: int = 0
+    """How many more branchings there are before its bounds are narrowed again."""
 
 
 class Search:
@@ -39,7 +44,7 @@ class Search:
         """No sound point does better. Infinite if it is proven that there is none."""
         self.basis: Any = None
         self._gains: dict[int, list[float]] = {}
-        self._precision = 1e-5 if len(self._it.products) + len(self._it.curves.of) > _LARGE else 1e-8
+        self._precision = 2e-5 if len(self._it.products) + len(self._it.curves.of) > _LARGE else 1e-9
 
     def run(self, known: Trial | None = None, boxes: Iterable[tuple[Floats, Floats]] = (), basis: Any = None) -> Search:
         """The first of the `boxes` that holds a relaxed plan gives a start of its own."""
@@ -74,7 +79,7 @@ class Search:
                 descending += linear.work
             else:
                 self._offer(Trial.of(self._it, self._goal, self._it.settled(node.answer.point)))
-            children = self._split(node)
+            children = self._narrow(node) or self._split(node)
             if children is None:
                 self._descend(node.answer)
                 self.bound = min(self.bound, node.bound)
@@ -103,7 +108,24 @@ class Search:
             answer = self._linear.relaxed(self._goal, low, high, node.answer.point, node.answer.basis)
         except UnsolvedError:  # nothing is learnt, and nothing may be dropped
             return _Node(node.bound, low, high, node.answer._replace(point=node.answer.point.clip(low, high)))
-        return answer and _Node(max(answer.value, node.bound), low, high, answer)
+        return answer and _Node(max(answer.value, node.bound), low, high, answer, max(node.rest - 1, 0))
+
+    def _narrow(self, node: _Node) -> list[_Node] | None:
+        """Shrinks the bounds to what a better plan could have, for as long as that closes the gap quickly."""
+        it = self._it
+        if not self.best or node.rest or len(it.products) > _SMALL or not self._open(node):
+            return None
+        try:
+            if self._linear.relaxed(self._goal, node.low, node.high, node.answer.point, node.answer.basis) is None:
+                return []
+        except UnsolvedError:
+            return None
+        columns = np.unique(np.concatenate([it.left[~it.lone], it.right[~it.lone], *it.either]))
+        child = self._child(node, *self._linear.narrowed(node.low, node.high, columns, self.best.value + ROUNDING))
+        if child is None:
+            return None
+        quick = child.bound - node.bound > _QUICK * (self.best.value - node.bound)
+        return [child._replace(rest=0 if quick else _REST)]
 
     def _split(self, node: _Node) -> list[_Node] | None:
         """By what each way to branch has gained before, trying those that are new. None if there is no way."""
@@ -117,14 +139,14 @@ class Search:
         ways = [int(way) for way in np.argsort(-errors, kind="stable")[:30] if errors[way] > 0]
         if not ways:
             return None
-        new = [way for way in ways if way not in self._gains][:_TRIED]
-        old = [way for way in ways if way in self._gains]
-        old.sort(key=lambda way: -errors[way] * (np.mean(self._gains[way][-8:]) + 1e-9))
+        new = [way for way in ways if len(self._gains.get(way, ())) < 2][:_TRIED]
+        old = [way for way in ways if len(self._gains.get(way, ())) >= 2]
+        old.sort(key=lambda way: -errors[way] * np.exp(np.mean(np.log(self._gains[way][-4:]))))
         options = []
         for way in old[:2] + new:
             children = [self._child(node, *box) for box in self._halves(node, way, middles)]
             gains = [min(child.bound - node.bound, gap) if child else gap for child in children]
-            gain = float(np.sqrt(np.prod(np.add(gains, 0.02 * max(gains) + 1e-6 * gap))))
+            gain = float(np.sqrt(np.prod(np.add(gains, 0.02 * max(gains) + 1e-4 * abs(gap) + 1e-15))))
             self._gains.setdefault(way, []).append(gain / errors[way])
             options.append((gain, errors[way], [child for child in children if child]))
             if gain > 0.3 * gap or self._late():
@@ -138,7 +160,7 @@ class Search:
         free = ~it.limited[it.pools] & (outflows > DRY)
         middles[it.pools[free]] = (it.outlets @ point[it.products])[free] / outflows[free]
         wrong = np.abs(point[it.products] - middles[it.left] * point[it.right]) * ~it.lone
-        errors = np.bincount(it.left, wrong * (wrong > 1e-9) * (node.answer.strains + 1e-3), len(point))
+        errors = np.bincount(it.left, wrong * (wrong > 1e-9) * (node.answer.strains + 0.3), len(point))
         both = point[it.either].min(axis=0)
         return np.append(errors * (node.high - node.low > 1e-8), both * (both > ROUNDING)), middles
 
