@@ -51,7 +51,7 @@ class Causes:
         return feeders(self._site)
 
     def _of_store(self, name: str, limit: str, step: int) -> str:
-        store, sign = {**self._site.aquifers, **self._site.reservoirs}[name], 1 if limit == "max_salinity" else -1
+        store, sign = self._site.aquifers.get(name) or self._site.reservoirs[name], 1 if limit == "max_salinity" else -1
         opening, bound = self._situation.salinities.get(name, store.initial_salinity), self._values[f"{name}.{limit}"]
         outside = sign * (self._series[f"{name}.salinity"] - bound) > 0
         if opening is not None and sign * (opening - bound[0]) > 0 and outside[: step + 1].all():
@@ -70,9 +70,9 @@ class Causes:
                 yield f"{name}.{'min_level' if aquifer else 'min_volume'}"
         for it in self._situation.allowances:
             lengths = np.diff(self._edges.clip(it.start, it.end))
-            if it.source in above and lengths[step] > 0:
-                if lengths @ (series[f"{it.source}.flow"] + self._trickle) >= it.most:
-                    yield f"{it.source}.{it.limit}"
+            spent = lengths @ (series[f"{it.source}.flow"] + self._trickle) >= it.most
+            if it.source in above and lengths[step] > 0 and spent:
+                yield f"{it.source}.{it.limit}"
         links = [name for name, link in site.links.items() if link.to in above or name == part or link.origin == part]
         for name in (*(name for name in site.sources if name in above), *links):
             if step == 0 and name in held:

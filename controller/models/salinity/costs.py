@@ -85,7 +85,7 @@ def _levy(lp: Formulation, system: System, reach: Reach) -> Iterator[Term]:
     """Eq. 2 is the volume taken times the room in the aquifer, which is not convex as it stands.
 
     What is taken is the drop in storage, plus recharge, less spill; and there is no spill while there is room. Over all
-    steps the drops times the rooms add up to squares, which are convex unless the discounted levy rises.
+    steps the drops times the rooms add up to squares, which are convex. Only a rise in the levy stays a product.
     """
     lp.declare("fall", "By how much an aquifer's volume has fallen since the plan began")
     lp.declare("drop", "By how much it falls in the step")
@@ -95,7 +95,8 @@ def _levy(lp: Formulation, system: System, reach: Reach) -> Iterator[Term]:
         if not system.value(name, "levy").any():
             continue
         depth = (aquifer.max_level - aquifer.min_level) * aquifer.storativity_area / system.volume_unit
-        rates = [*(system.value(name, "levy") * system.worth / system.lengths / depth).tolist(), 0.0]
+        rates = (system.value(name, "levy") * system.worth / system.lengths / depth).tolist()
+        steady = [*np.minimum.accumulate(rates).clip(0).tolist(), 0.0]
         start, full, (low, high) = system.opening.volumes[name], system.capacity(name), reach.volumes[name]
         for step, recharge in enumerate((system.flow(name, "recharge") * system.lengths).tolist()):
             volume, most = model.volume[name, step], reach.flows[name][step] * system.lengths[step] - recharge
@@ -105,10 +106,10 @@ def _levy(lp: Formulation, system: System, reach: Reach) -> Iterator[Term]:
             falling.add(fall == start - volume)
             falling.add(drop == opening_volume(lp, system, name, step) - volume)
             yield rates[step] * ((full - start) * drop + recharge * (full - start + fall))
-            for word, it, rate in (("drop", drop, rates[step]), ("fall", fall, rates[step] - rates[step + 1])):
-                if rate > 1e-12 * abs(rates[step]):
+            if abs(rates[step] - steady[step]) > 1e-12 * steady[step]:
+                yield (rates[step] - steady[step]) * drop * fall
+            for word, it, rate in (("drop", drop, steady[step]), ("fall", fall, steady[step] - steady[step + 1])):
+                if rate > 1e-12 * steady[step]:
                     square = lp.variable(model.square, f"{name}.{word}", step)
                     lp.curves.append(Curve(square, it, 0.0, 1.0, 2.0, it.lb, it.ub))
                     yield rate / 2 * square
-                elif rate < -1e-12 * abs(rates[step]):
-                    yield rate / 2 * it * it

@@ -14,7 +14,7 @@ from controller.models.salinity.programme import Programme
 from controller.site.trace import Floats, Ints
 
 ROUNDING = 1e-7
-_ROUNDS = 60
+_ROUNDS, _LEAST_RADIUS = 60, 1e-9
 _PENALTY, _MOST_PENALTY = 1e2, 1e6
 _PHYSICAL = 10.0
 """How much more it costs to run a pipe both ways, or to spill from a store with room, than to pass a limit."""
@@ -55,7 +55,7 @@ def descend(
     best, radius, zoom, penalty = here if here.sound else None, 1e3, 1.0, _PENALTY
     record, shut, failures = np.inf, np.full(it.either.shape[1], -1), 0
     for _ in range(_ROUNDS):
-        if best and late():
+        if radius <= _LEAST_RADIUS or (best and late()):
             break
         shut, cost = _sides_to_shut(it, here.point, shut), goal.cost.copy()
         pairs = (shut >= 0).nonzero()[0]
@@ -75,10 +75,6 @@ def descend(
         moved = float((np.abs(here.point - before.point) / (1 + np.abs(before.point)))[it.levers].max(initial=0.0))
         stalled = before.value + penalty * before.fault - answer.value <= small or moved < 1e-10
         level = abs(before.value - answer.value) <= 10 * small
-        if DEBUG:
-            print(
-                f"   r {radius:.1e} moved {moved:.1e} lp {answer.value:.7f} val {here.value:.7f} fault {here.fault:.1e} it {linear._highs.getInfo().simplex_iteration_count} shut {len(pairs)}"
-            )
         cramped = moved > 0.99 * radius and answer.value - goal.cost @ answer.point > 0.3 * penalty * before.fault
         if cramped and not before.sound and not here.sound and here.fault < before.fault:
             radius *= 4
@@ -91,17 +87,14 @@ def descend(
                 break
             penalty, radius, record, failures = penalty * 100, max(radius, 0.1), np.inf, 0
         elif level and not here.sound:
-            radius = max(min(radius, moved) / 5, 1e-9)
+            radius = min(radius, moved) / 5
         elif merit < record - small:
             failures = 0
             radius *= 2 if before.sound and here.sound else 1
         else:
-            radius, failures = max(min(radius, moved) / 2.5, 1e-9), failures + 1
+            radius, failures = min(radius, moved) / 2.5, failures + 1
         record = min(record, here.value + penalty * here.fault)
     return best
-
-
-DEBUG = False
 
 
 def _sides_to_shut(it: Programme, point: Floats, shut: Ints) -> Ints:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Any as Anything
-from pyomo.core import ConcreteModel, ConstraintList, Var
+from pyomo.core import ConcreteModel, ConstraintList, Var, is_constant
 
 Term = Any
 """A Pyomo variable, expression or row, or a number. Pyomo has no types."""
@@ -67,6 +67,9 @@ class Formulation:
     overflows: list[list[tuple[int, float]]] = field(default_factory=list)
     """For each store, in the order of time: the pairs of its spill and its room, and the length of their step."""
 
+    def __post_init__(self) -> None:
+        self.model.nothing = Var(bounds=(0.0, 0.0), doc="Makes a row of a limit that no decision can change")
+
     def declare(self, name: str, doc: str) -> None:
         self.model.add_component(name, Var(Anything, dense=False, doc=doc))
 
@@ -81,5 +84,5 @@ class Formulation:
 
     def require(self, family: Term, excess: Term, rank: Rank, step: int, weight: float = 1.0) -> None:
         """An operating limit: `excess` is at most zero. Other things equal, it gives way as late as it can."""
-        row = family.add((None, excess, 0.0))
+        row = family.add((None, excess + self.model.nothing if is_constant(excess) else excess, 0.0))
         self.limits.append(Limit(row, rank, weight * (1.1 - 0.1 * step / self.steps)))

@@ -119,12 +119,12 @@ class Linear:
     def tangent(
         self, goal: Goal, point: Floats, radius: float, zoom: float, penalty: float, basis: Any, *, bold: bool
     ) -> Answer | None:
-        """Within the radius of a settled point. If `bold`, a dry pool may give water of any salinity that it can have."""
+        """Within the radius of a settled point. If `bold`, a dry pool may give water of any salinity in its range."""
         it = self.programme
         low, high, reach = it.low.copy(), it.high.copy(), radius * (1 + point[it.levers])
         low[it.levers] = np.maximum(low[it.levers], point[it.levers] - reach)
         high[it.levers] = np.minimum(high[it.levers], point[it.levers] + reach)
-        low[it.pools], high[it.pools] = -np.inf, np.inf
+        low[it.pools], high[it.pools], high[it.dissolved(point)] = -np.inf, np.inf, 0.0
         lefts, rights = np.zeros((2, 4, len(it.products)))
         least, most = np.full_like(lefts, -np.inf), np.full_like(lefts, np.inf)
         lefts[0], rights[0] = point[it.left], point[it.right]
@@ -164,7 +164,7 @@ class Linear:
             upper[self._overs] = upper[self._slacks[kept]] = 0.0
         else:
             row_low[it.implied], row_high[it.implied] = -np.inf, np.inf
-        row_high[self._caps] = np.where(goal.caps > 0, goal.caps, np.inf)
+        row_high[self._caps] = np.where(goal.caps > 0, goal.caps + (0.0 if penalty else 1e-7), np.inf)
         row_low[self._sums] = row_high[self._sums] = starts
         lefts, rights, row_low[self._planes], row_high[self._planes] = (each.ravel() for each in planes)
         row_low[self._floors] = 0.0

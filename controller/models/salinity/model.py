@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from importlib import import_module
 
+import numpy as np
+
 from controller.errors import SolveError
 from controller.models.salinity.check import check
 from controller.models.salinity.decision import Blend
@@ -35,8 +37,8 @@ class Salinity:
             sum(abs(it) for name, it in figures.items() if name.endswith(("_cost", "revenue"))),
         )
         rounding = 1e-7 * turnover + solution.rounding
-        if not solution.lower_bound <= cost + 100 * rounding:
-            raise SolveError("the plan failed its check: it costs less than its own lower bound")
+        if not -np.inf < solution.lower_bound <= cost + 100 * rounding:
+            raise SolveError("the plan failed its check: its cost and its lower bound disagree")
         bound = min(solution.lower_bound, cost)
         gap = (cost - bound) / (abs(cost) if abs(cost) > rounding else abs(bound)) if cost - bound > rounding else 0.0
         doubt = "no plan was found that keeps every limit, but it is not proven that there is none"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +35,8 @@ def solve(system: System, used: Callable[[], float]) -> Solution:
     """`used` is the share of the time that has gone."""
     it, forced = Programme(build(system, strict=True)), False
     search = Search(Linear(it), Goal(it.cost, np.zeros(len(Rank))), lambda: used() > (1 if search.best else 0.4))
-    try:
+    with suppress(UnsolvedError):  # a programme that is infeasible by a hair
         forced = search.run(boxes=_around_the_last_plan(system, it)).bound == np.inf
-    except UnsolvedError:
-        pass
     if search.best is None:
         it = Programme(build(system, strict=False))
         search = _give_way(system, it, lambda: used() > 1)

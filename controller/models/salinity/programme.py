@@ -43,7 +43,7 @@ class Programme:
         self.matrix, cost = matrix[:-1], matrix[[len(rows)]].toarray()[0]
         self.products = np.array(list(self._products.values()), np.int64)
         self.left, self.right = np.array(list(self._products), np.int64).reshape(-1, 2).T
-        """The factors of each product. That on the left is a salinity, unless the product is a square."""
+        """The factors of each product. That on the left is a salinity, except in the levy."""
         priced = np.abs(cost[1:][cost[1:] != 0])
         self.money_unit = float(np.sqrt(np.median(priced) * priced.max())) if len(priced) else 1.0
         self.cost = cost / self.money_unit
@@ -52,7 +52,7 @@ class Programme:
         self.either = self.columns(it for pair in lp.either for it in pair).reshape(-1, 2).T
         self.overflows = [it for it in lp.overflows if it]
         self.levers = self.columns([*lp.model.flow.values(), *lp.model.passed.values()])
-        self._crusts = self.columns(lp.model.crust.values())
+        self.crusts, self._wets = self.columns(lp.model.crust.values()), self.columns(lp.model.wet.values())
         self.curves = Curves(
             self.columns(it.height for it in lp.curves),
             self.columns(it.of for it in lp.curves),
@@ -69,14 +69,19 @@ class Programme:
         """Of each pool."""
         return np.asarray(self.outlets @ point[self.right])
 
+    def dissolved(self, point: Floats) -> Ints:
+        """The crusts of the reservoirs that have water."""
+        return self.crusts[point[self._wets] >= DRY]
+
     def settled(self, point: Floats) -> Floats:
         """With the same water, and the salinities, products and curves that truly follow from it."""
         point = point[: len(self.low)].clip(self.low, self.high)
+        point[self.dissolved(point)] = 0.0
         if count := len(self.pools):
             known, (rows, columns, products, factors) = point.copy(), self._mixed
-            known[self.products] = known[self._crusts] = 0.0
+            known[self.products] = known[self.crusts] = 0.0
             # A trace of its own water settles a pool that gets none, and any loop that only goes round.
-            trace, each = np.where(self.outflows(point) < DRY, 1e3, 1e-13), np.arange(count)
+            trace, each = np.where(self.outflows(point) < DRY, 1e9, 1e-13), np.arange(count)
             values = np.append(factors * point[self.right[products]], trace)
             mixing = sparse.csc_array((values, (np.append(rows, each), np.append(columns, each))), (count, count))
             point[self.pools] = spsolve(mixing, trace * point[self.pools] - self._balances @ known)

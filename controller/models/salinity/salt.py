@@ -38,6 +38,7 @@ class Salt:
         """A reservoir mixes what it held with all that arrives in the step."""
         lp, model, system = self._lp, self._model, self._system
         lp.declare("crust", "The salt that a reservoir leaves behind when it dries up")
+        lp.declare("wet", "All the water that such a reservoir keeps or gives")
         for node in (node for node in self._nodes if node in self._site.junctions or node in self._site.reservoirs):
             brought = (system.inflow(node) * system.salinity(node, "inflow_salinity")).tolist()
             for step, length in enumerate(system.lengths.tolist()):
@@ -47,7 +48,8 @@ class Salt:
                     water += [model.volume[node, step] / length, model.spill[node, step]]
                     if (node, step) in model.spared:
                         salt -= lp.variable(model.crust, node, step)
-                        lp.either.append((model.crust[node, step], model.left[node, step]))
+                        self._balance.add(lp.variable(model.wet, node, step) == quicksum(water))
+                        lp.either.append((model.crust[node, step], model.wet[node, step]))
                 elif node in system.shedding:
                     water.append(model.spill[node, step])
                 self._mix(node, step, salt, water)

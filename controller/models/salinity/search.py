@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -52,7 +53,9 @@ class Search:
         if known:
             self._offer(Trial.of(it, goal, known.point))
         if (first := linear.relaxed(goal, it.low, it.high, None, basis)) is None:
-            self.bound = self.best.value if self.best else np.inf
+            if self.best:  # only rounding can have shut it out, and so nothing is proven under these caps
+                uncapped = linear.relaxed(replace(goal, caps=goal.caps + np.inf), it.low, it.high, None, None)
+                self.bound = uncapped.value if uncapped else -np.inf
             return self
         root, self.basis = _Node(first.value, it.low, it.high, first), first.basis
         self._descend(first)
@@ -92,9 +95,10 @@ class Search:
 
     def _worth(self, bound: float, spent: float) -> bool:
         gap = (self.best.value - bound) / max(abs(self.best.value), 1e-9) if self.best else np.inf
-        if self._late() or (len(self._it.products) > _LARGE and gap < _EFFORT[0][0]):
-            return False
-        return spent < self._effort * next(work for least, work in _EFFORT if gap > least)
+        work = next(work for least, work in _EFFORT if gap > least)
+        if len(self._it.products) > _LARGE and self.best:
+            work = _EFFORT[-1][1] if gap > _EFFORT[1][0] else 0.0
+        return spent < self._effort * work and not self._late()
 
     def _offer(self, trial: Trial | None) -> None:
         if trial and trial.sound and (not self.best or trial.value < self.best.value):
@@ -133,9 +137,9 @@ class Search:
         gap = self.best.value - node.bound if self.best else abs(node.bound) + 1.0
         errors, middles = self._errors(node)
         sag = float(self._goal.cost[it.curves.height] @ (it.curves.heights(point) - point[it.curves.height]))
-        if sag > 0.3 * gap and (closer := self._child(node, node.low, node.high)):
-            if closer.bound > node.bound + 0.1 * sag:
-                return [closer]
+        closer = self._child(node, node.low, node.high) if sag > 0.3 * gap else None
+        if closer and closer.bound > node.bound + 0.1 * sag:  # the curves' tangents were too far from the point
+            return [closer]
         ways = [int(way) for way in np.argsort(-errors, kind="stable")[:30] if errors[way] > 0]
         if not ways:
             return None
