@@ -56,11 +56,11 @@ class Daemon:
                 raise deployment.refuse(
                     "control.state", "another daemon is using this folder. Stop it first."
                 ) from None
-            self._solvers = stack.enter_context(solver_processes(site, self._models))
+            self.solvers = stack.enter_context(solver_processes(site, self._models))
             start = {"version": version("standpipe"), "site": site.name, "units": asdict(site.units)}
             journal.save([Event(self._clock.now(), "start", start)], [], {})
             listener = partial(log_event, self._log)
-            self.loop = Loop(site, self._model, plant, self._clock, journal, self._solvers, listener=listener)
+            self.loop = Loop(site, self._model, plant, self._clock, journal, self.solvers, listener=listener)
             registry = registry_of(lambda: self.loop.status, journal if influxdb else None)
             self.address = stack.enter_context(serving(site.control.listen, registry, self.health))
             if influxdb:
@@ -68,7 +68,7 @@ class Daemon:
 
                 alarm = partial(self.loop.alarm, "influxdb")
                 stack.enter_context(Outbox(influxdb, token or "", site.name, journal, alarm))
-            for solver in self._solvers.values():
+            for solver in self.solvers.values():
                 solver.wait_until_ready()
             self._announce(start)
             self._stack = stack.pop_all()
@@ -104,7 +104,7 @@ class Daemon:
         heartbeat = self._site.heartbeat_seconds
         finish = keep_running(self.loop, self._clock, heartbeat, self._guarded(plan), self._guarded(tick), stop)
         self._guarded(self.loop.stop)()
-        for solver in self._solvers.values():
+        for solver in self.solvers.values():
             solver.interrupt()
         finish()
         self._log.info("stopped", cycles=self.loop.status.cycles)
@@ -133,7 +133,7 @@ class Daemon:
                 site = self._deployment.with_series_reread()
                 if site.models[model].allocates:
                     require_ready(site.seen_by(model), model, self._clock.now())
-                    self._solvers[model].use_series_of(site)
+                    self.solvers[model].use_series_of(site)
                 self.loop.use_series_of(site, model)
                 self.loop.alarm(alarm, "")
             except InputError as error:

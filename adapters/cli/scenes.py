@@ -67,6 +67,8 @@ def _legend(site: Site) -> str:
     if site.allocator:
         return f"Reservoirs in {site.units.volume}. The ration is the least share of its demand that a district gets."
     pumps = "pumps as a share of their rated speed" if site.piped else f"setpoints in {site.units.flow}"
+    if site.piped and site.links:
+        return f"Stores in {site.units.volume}, flows in {site.units.flow}, {pumps}, price and cost in {site.currency}."
     return f"Tanks in {site.units.volume}, {pumps}, price and cost in {site.currency}."
 
 

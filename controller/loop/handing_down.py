@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.loop.mandate import Grant, Mandate, allowances_under, grants, share_ahead
-from controller.loop.planner import targets_of
+from controller.loop.planner import LEEWAY, targets_of
 from controller.loop.tier import Tier
 from controller.observe.ledger import Ledger
 from controller.plans import Situation
@@ -28,12 +28,13 @@ class Ration(NamedTuple):
 def bounded(
     site: Site, tier: Tier, above: Sequence[Tier], situation: Situation, ledger: Ledger, in_force: Collection[str]
 ) -> Situation:
-    grid = situation.outlook.grid
+    grid, scheduled = situation.outlook.grid, site.piped.layout.tanks if site.piped else ()
+    leeway = LEEWAY * sum(tank.overflow for name, tank in tier.site.tanks.items() if name in scheduled)
     for upper, mandate, grant in grants_to(site, tier, above):
         own = _carriers(upper, tier.site.demands)
         # With its ration lifted, holding to an allocation would only drain the tanks.
         lifted = grant.limit == "allocation" and own and not any(quantity in in_force for quantity in own)
-        limits = allowances_under(mandate, grant._replace(firm=grant.firm * (not lifted)), grid, ledger)
+        limits = allowances_under(mandate, grant._replace(firm=grant.firm * (not lifted)), grid, ledger, leeway)
         situation = replace(situation, allowances=(*situation.allowances, *limits))
     if tier.settings.allocates:
         return situation

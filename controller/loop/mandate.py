@@ -109,8 +109,11 @@ def grants(site: Site, upper: Site, mandate: Mandate, lower: Site, *, allocated:
             yield Grant(source, "seasonal_quota", planned, np.ones(len(mandate.edges) - 1))
 
 
-def allowances_under(mandate: Mandate, grant: Grant, grid: Grid, ledger: Ledger) -> Iterator[Allowance]:
-    """What is left of it. A plan that ends within a period also gets its share of that, as under a quota."""
+def allowances_under(mandate: Mandate, grant: Grant, grid: Grid, ledger: Ledger, leeway: float) -> Iterator[Allowance]:
+    """What is left of it. A plan that ends within a period also gets its share of that, as under a quota.
+
+    It may take a `leeway` beyond its share, to refill a tank that a pump schedule has left a little low.
+    """
     now, horizon = float(grid.edges[0]), float(grid.edges[-1])
     for step, opens, closes in mandate.periods(now, horizon):
         start, end, firm = max(opens, now), min(closes, horizon), bool(grant.firm[step])
@@ -120,7 +123,7 @@ def allowances_under(mandate: Mandate, grant: Grant, grid: Grid, ledger: Ledger)
         if end < closes or not firm:
             # The first hours of the next period may be the cheap ones: they get as much as a whole plan would.
             share = min((end - start if grid.cadence.duration.usual >= DAY else horizon - now) / (closes - start), 1.0)
-            yield Allowance(grant.source, f"{grant.limit}_share", start, end, most=left * share, firm=False)
+            yield Allowance(grant.source, f"{grant.limit}_share", start, end, most=left * share + leeway, firm=False)
 
 
 def share_ahead(mandate: Mandate, demand: str, present: float | None, edges: Floats) -> Floats:
