@@ -66,19 +66,20 @@ def _energies(lp: Formulation, system: System, reach: Reach) -> Energies:
 
 def _removal(lp: Formulation, system: System) -> Iterator[Term]:
     """Eq. 3."""
-    lp.declare("effort", "A plant's flow times its removal cost, as a multiple of that at its least removal")
+    lp.declare("effort", "A plant's flow times how hard its removal is")
     for name, source in system.site.sources.items():
         if (plant := source.desalination) and plant.exponent >= 0:
             freshest = (1 - plant.max_removal) / (1 - plant.min_removal)
-            cheapest = system.value(name, "removal_cost") * (100 * (1 - plant.min_removal)) ** -plant.exponent
-            for step, price in enumerate((cheapest * system.worth).tolist()):
+            cheapest = (100 * (1 - plant.min_removal)) ** -plant.exponent
+            factor, prices = min(cheapest, 1.0), system.value(name, "removal_cost") * max(cheapest, 1.0)
+            for step, price in enumerate((prices * system.worth).tolist()):
                 flow, passed = lp.model.flow[name, step], lp.model.passed[name, step]
                 if price > 0 and plant.exponent and freshest < 1:
                     effort = lp.variable(lp.model.effort, name, step)
-                    lp.curves.append(Curve(effort, passed, 0.0, 1.0, -plant.exponent, freshest, 1.0, flow))
+                    lp.curves.append(Curve(effort, passed, 0.0, factor, -plant.exponent, freshest, 1.0, flow))
                     yield price * effort
                 else:
-                    yield price * freshest**-plant.exponent * flow
+                    yield price * factor * freshest**-plant.exponent * flow
 
 
 def _levy(lp: Formulation, system: System, reach: Reach) -> Iterator[Term]:

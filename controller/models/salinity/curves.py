@@ -71,13 +71,15 @@ class Curves:
     def _knots(self, point: Floats | None, zoom: float) -> Floats:
         low, high = self.low.copy(), np.where(np.isfinite(self.high), self.high, _FAR)
         steep = self.power < 0
-        low[steep] = np.maximum(low[steep], _STEEPEST ** (1 / self.power[steep]))
+        low[steep] = np.maximum(low[steep], (_STEEPEST / self.factor[steep]) ** (1 / self.power[steep]))
         width = np.where(self.slope == 0, high - low, np.minimum(high - low, 10.0))
         if point is None:
             inner = low[:, None] + width[:, None] * _EVEN**1.5
+            inner[steep] = low[steep, None] * (high[steep] / low[steep])[:, None] ** _EVEN
         else:
             places = self._places(point)
-            inner = places[:, None] + np.clip(2 * np.abs(places), width / 5, width)[:, None] * zoom * _OFFSETS
+            spans = np.clip(2 * np.abs(places), np.where(steep, 0.0, width / 5), width)
+            inner = places[:, None] + spans[:, None] * zoom * _OFFSETS
         return np.sort(np.column_stack([low, inner, self._kinks, high]).clip(low[:, None], high[:, None]))
 
     def _at(self, places: Floats) -> Floats:

@@ -205,7 +205,8 @@ class Linear:
 
     def _timed(self, setting_up: float) -> Any:
         self._highs.run()
-        size, pivots = sum(self._shape), max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        size, (known, count) = sum(self._shape), self._highs.getInfoValue("simplex_iteration_count")
+        pivots = max(count, 0) if known == highspy.HighsStatus.kOk else 0  # after a failure it is any number
         self.work += setting_up * (500 + size) + pivots * (10 + size / 500)
         return self._highs.getModelStatus()
 

@@ -10,7 +10,6 @@ import numpy as np
 from controller.errors import SolveError
 from controller.models.salinity.check import check
 from controller.models.salinity.decision import Blend
-from controller.models.salinity.system import System
 from controller.plans import Breach, Plan, Situation
 from controller.site.site import Site
 
@@ -23,14 +22,14 @@ TIME_SHARE = 0.6
 class Salinity:
     def __init__(self, site: Site, name: str, timer: Callable[[], float] = lambda: 0.0) -> None:
         self._site, self._name, self._timer = site, name, timer
-        import_module(f"{__package__}.priorities")  # now, and not within the first solve's deadline
+        import_module(f"{__package__}.apart")  # now, and not within the first solve's deadline
 
     def plan(self, situation: Situation) -> Plan:
-        from controller.models.salinity.priorities import solve
+        from controller.models.salinity.apart import solve_apart
 
         site, started, edges = self._site, self._timer(), situation.outlook.grid.edges
         seconds = TIME_SHARE * site.models[self._name].deadline_seconds
-        solution = solve(System(site, situation), lambda: (self._timer() - started) / seconds)
+        solution = solve_apart(site, situation, lambda: (self._timer() - started) / seconds)
         series, figures, breaches = check(site, situation, solution.decision)
         cost, turnover = (
             figures["cost"],

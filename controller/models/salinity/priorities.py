@@ -31,33 +31,35 @@ class Solution(NamedTuple):
     """Whether it is proven that no plan keeps every limit."""
 
 
-def solve(system: System, used: Callable[[], float]) -> Solution:
-    """`used` is the share of the time that has gone."""
+def solve(system: System, used: Callable[[], float], effort: float = 1.0) -> Solution:
+    """`used` is the share of the time that has gone, and `effort` a factor on the work of branching."""
     it, forced = Programme(build(system, strict=True)), False
-    search = Search(Linear(it), Goal(it.cost, np.zeros(len(Rank))), lambda: used() > (1 if search.best else 0.4))
+    goal = Goal(it.cost, np.zeros(len(Rank)))
+    search: Search = Search(Linear(it), goal, lambda: used() > (1 if search.best else 0.4), effort)
     with suppress(UnsolvedError):  # a programme that is infeasible by a hair
         forced = search.run(boxes=_around_the_last_plan(system, it)).bound == np.inf
     if search.best is None:
         it = Programme(build(system, strict=False))
-        search = _give_way(system, it, lambda: used() > 1)
+        search = _give_way(system, it, lambda: used() > 1, effort)
     assert search.best
     return Solution(
         _decision(system, it, search.best.point), search.bound * it.money_unit, ROUNDING * it.money_unit, forced
     )
 
 
-def _give_way(system: System, it: Programme, late: Callable[[], bool]) -> Search:
+def _give_way(system: System, it: Programme, late: Callable[[], bool], effort: float) -> Search:
     """Each rank in turn is broken as little as those before it allow. Cost comes last."""
     linear, caps, basis = Linear(it), np.full(len(Rank), np.inf), None
     best: Trial | None = None
     for rank in map(Rank, np.unique(it.ranks)):
         if best is None or best.totals[rank] > 0:
-            search = Search(linear, Goal(0 * it.cost, caps.copy(), rank), late, _GIVING_EFFORT).run(best, (), basis)
+            goal = Goal(0 * it.cost, caps.copy(), rank)
+            search = Search(linear, goal, late, _GIVING_EFFORT * effort).run(best, (), basis)
             best, basis = search.best or best, search.basis
         if best is None:
             break
         caps[rank] = best.totals[rank] * (1 + 1e-9)
-    search = Search(linear, Goal(it.cost, caps), late, 0.5).run(best, _around_the_last_plan(system, it), basis)
+    search = Search(linear, Goal(it.cost, caps), late, 0.5 * effort).run(best, _around_the_last_plan(system, it), basis)
     if search.best is None:
         raise SolveError("no flows were found that the pipes and stores can carry. Check where the reservoirs spill to")
     return search

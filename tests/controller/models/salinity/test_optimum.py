@@ -26,6 +26,14 @@ def test_haverlys_problems_reach_their_global_optima(changes, cost):
     assert cost * 1.0001 <= report["figures"]["lower_bound"] <= cost
 
 
+def test_years_that_nothing_ties_together_are_each_proven_and_discounted():
+    document = haverly(600)
+    document["models"]["blend"] |= {"step": "365d", "horizon": f"{20 * 365}d", "discount_rate": 0.1}
+    report = report_of(document)
+    assert report["status"] == "optimal"
+    assert report["figures"]["cost"] == pytest.approx(sum(-600 * 365 / 1.1**year for year in range(1, 21)))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_cost_is_scips_and_the_bound_is_just_under_it(seed):
     document, days = random_problem(seed)
