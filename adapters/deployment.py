@@ -17,10 +17,11 @@ from controller.loop.planner import require_ready
 from controller.site.allocating import settings_of
 from controller.site.calendar import Seasons
 from controller.site.cascade import every_view, views_of
-from controller.site.crosscheck import live_problems, place_of
+from controller.site.crosscheck import live_problems
 from controller.site.live import OpcUa
 from controller.site.series import Record
 from controller.site.site import Site
+from controller.site.table import place_of
 
 _WITHOUT_PARTS = ("format", "name", "timezone", "currency", "units", "control", "models")
 

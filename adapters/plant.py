@@ -10,8 +10,8 @@ from adapters.opcua.certificates import Identity, ensure_identity, load_certific
 from adapters.opcua.client import OpcUaPlant, Security
 from controller.errors import PlantError, Problem
 from controller.observe.state import State, nodes_to_read, observe
-from controller.site.crosscheck import place_of
 from controller.site.site import Site
+from controller.site.table import place_of
 
 
 def connect(deployment: Deployment) -> OpcUaPlant:

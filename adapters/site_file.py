@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from adapters.series_files import SeriesFiles
 from adapters.text import decode
-from controller.errors import InputError, Problem
+from controller.errors import InputError, Problem, suggest
 from controller.models import KINDS
 from controller.site.fields import SeriesTable
 from controller.site.layout import Layout
@@ -123,8 +123,22 @@ def _syntax_problem(text: str, error: str) -> Problem:
     return Problem(where.rstrip(")"), f"{cause[:1].lower()}{cause[1:]}. {remedy}")
 
 
-def _apply_all(settings: Iterable[str], document: Document) -> list[Problem]:
-    return [problem for setting in settings if (problem := _apply(setting, document))]
+def _apply_all(settings: Iterable[str], document: Document, within: tuple[str, ...] = ()) -> list[Problem]:
+    """`within` are the cases that are being applied."""
+    problems: list[Problem] = []
+    cases = document["cases"] if isinstance(document.get("cases"), dict) else {}
+    for setting in settings:
+        key, _, name = (part.strip(" \"'") for part in setting.partition("="))
+        if key != "case":
+            problems += filter(None, [_apply(setting, document)])
+        elif name in within:
+            problems.append(Problem(f"cases.{name}", "it includes itself. Remove that setting."))
+        elif isinstance(cases.get(name), list):
+            problems += _apply_all(map(str, cases[name]), document, (*within, name))
+        elif name not in cases:
+            remedy = suggest(name, cases) if cases else "Add it under [cases]."
+            problems.append(Problem("--set case", f'no case is named "{name}". {remedy}'))
+    return problems
 
 
 def _apply(setting: str, document: Document) -> Problem | None:

@@ -17,22 +17,17 @@ from pydantic_core import ErrorDetails
 from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
-from controller.site.crosscheck import (
-    NODES,
-    model_problems,
-    naming_problems,
-    place_of,
-    site_problems,
-    site_warnings,
-)
+from controller.site.crosscheck import model_problems, site_problems, site_warnings
 from controller.site.fields import Context, Omission, SeriesTable, Table, UnknownKey, Zone, written
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
+from controller.site.naming import NODES, naming_problems
 from controller.site.parts import Demand, Junction, Link, Source, Tariff, reverse_of
 from controller.site.piped import Piped, add_file_parts, strangers
 from controller.site.pumping import HydraulicsTable, Pump, Station
 from controller.site.reservoir import Reservoir
 from controller.site.site import Site
+from controller.site.table import place_of
 from controller.site.tank import Tank
 from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
@@ -85,6 +80,13 @@ def _holidays(value: object) -> tuple[str | date, ...]:
     return tuple(entries)
 
 
+def _cases(value: object) -> object:
+    lists = value.values() if isinstance(value, dict) else [None]
+    if not all(isinstance(own, list) and all(isinstance(it, str) and "=" in it for it in own) for own in lists):
+        raise ValueError('each case is a list of settings. Write it like dry = ["reservoirs.lake.inflow.scale=0.7"].')
+    return value
+
+
 def _currency(value: str) -> str:
     currency = unicodedata.normalize("NFKC", value).strip()
     if not all(letter.isalpha() or unicodedata.category(letter) == "Sc" for letter in currency):
@@ -107,6 +109,8 @@ class Heading(Table):
     """The code of the money that prices and costs are in, such as "EUR"."""
     holidays: Annotated[tuple[str | date, ...], PlainValidator(_holidays, str | list[str])] = ()
     """A country or region such as "IT" or "DE-BY", or a list of those and dates."""
+    cases: Annotated[Mapping[str, object], PlainValidator(_cases, dict[str, list[str]])] = Field(default_factory=dict)
+    """Named lists of KEY=VALUE settings, which `--set case=NAME` applies."""
 
 
 class UnitsTable(Table):

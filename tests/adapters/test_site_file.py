@@ -253,3 +253,26 @@ def test_the_town_loads_from_untouched_exports_with_a_warning_for_each_gappy_col
     year = site.calendar.instant("2022-01-01"), site.calendar.instant("2023-01-01")
     assert site.tariffs["grid"].price.rows.covers(*year)
     assert ["read as gaps" in warning for warning in site.warnings] == [True] * 4
+
+
+def with_cases(tmp_path, cases):
+    path = tmp_path / "site.toml"
+    path.write_text(f'format = 1\ntimezone = "UTC"\nname = "Plain"\n[cases]\n{cases}', encoding="utf-8")
+    return path
+
+
+def test_a_case_applies_its_settings_in_order_and_only_when_asked(tmp_path):
+    path = with_cases(tmp_path, 'one = ["name=One", "currency=EUR"]\ntwo = ["case=one", "name=Two"]')
+    assert load_site(path).name == "Plain"
+    site = load_site(path, ["case=two"])
+    assert (site.name, site.currency) == ("Two", "EUR")
+    assert load_site(path, ["case=two", "name=Three"]).name == "Three"
+
+
+@pytest.mark.parametrize(
+    ("cases", "words"),
+    [('dry_ = ["name=A"]', 'Did you mean "dry_"'), ('dry = ["case=dry"]', "includes itself"), ("dry = 1", "a list of")],
+)
+def test_a_faulty_case_is_named(tmp_path, cases, words):
+    (problem,) = problems(load_site, with_cases(tmp_path, cases), ["case=dry"])
+    assert words in problem

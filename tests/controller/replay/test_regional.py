@@ -79,11 +79,13 @@ def test_the_quota_holds_on_what_was_executed_and_its_use_flows_back_up(autumn):
 
 
 def test_the_allocation_bounds_the_days_pumping(autumn):
-    last = 240 - 24  # the first allocation's last day
-    pumping = autumn.spies["pumping"]
-    left = pumping.situations[last].allowances[0].most / ML
-    bounded, free = pumping.plans[last], autumn.without("pumping", last, allowances=())
-    assert planned(bounded, 24) <= left + 1e-6 < planned(free, 24) - 0.1
+    pumping, cuts = autumn.spies["pumping"], []
+    for hour in range(0, 480, 12):
+        first = pumping.situations[hour].allowances[0]
+        hours = round((first.end - first.start) / 3600)
+        assert planned(pumping.plans[hour], hours) <= first.most / ML + 1e-6
+        cuts.append(planned(autumn.without("pumping", hour, allowances=()), 24) - planned(pumping.plans[hour], 24))
+    assert max(cuts) > 0.1
 
 
 def test_the_allocations_hold_on_what_the_pumps_did_to_within_a_schedules_leeway(autumn):
