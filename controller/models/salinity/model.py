@@ -15,6 +15,8 @@ from controller.site.site import Site
 
 PROVEN = 1e-4
 """A plan is optimal if none can be cheaper by this share."""
+MARGIN = 5e-7
+"""The share by which the bound is lowered, for the solver's tolerances."""
 TIME_SHARE = 0.6
 """Of the deadline. The rest is for finishing the solve in hand, and for the check."""
 
@@ -38,7 +40,7 @@ class Salinity:
         rounding = 1e-7 * turnover + solution.rounding
         if not -np.inf < solution.lower_bound <= cost + 100 * rounding:
             raise SolveError("the plan failed its check: its cost and its lower bound disagree")
-        bound = min(solution.lower_bound, cost)
+        bound = min(solution.lower_bound, cost) - MARGIN * abs(cost)
         gap = (cost - bound) / (abs(cost) if abs(cost) > rounding else abs(bound)) if cost - bound > rounding else 0.0
         doubt = "no plan was found that keeps every limit, but it is not proven that there is none"
         return Plan(
