@@ -17,15 +17,11 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+BENCHMARKS := resolve town_year pump_schedules anytown_month hedging drought unseen_droughts salinity
+
+# Runs them all, and then fails if any missed its aim.
 benchmark: .venv/.benchmark
-	$(BIN)/python -m benchmarks.resolve
-	$(BIN)/python -m benchmarks.town_year
-	$(BIN)/python -m benchmarks.pump_schedules
-	$(BIN)/python -m benchmarks.anytown_month
-	$(BIN)/python -m benchmarks.hedging
-	$(BIN)/python -m benchmarks.drought
-	$(BIN)/python -m benchmarks.unseen_droughts
-	$(BIN)/python -m benchmarks.salinity
+	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test
