@@ -100,7 +100,7 @@ def test_the_allocations_hold_on_what_the_pumps_did_to_within_a_schedules_leeway
 def test_the_hedging_phase_cuts_the_days_pumping(summer):
     assert summer.spies["hedging"].plans[0].figures["supply_share"] == 0.9
     assert summer.spies["allocation"].plans[0].figures["reliability"] == pytest.approx(1)
-    # A plan ends with its tanks about as they began, so it pumps what the towns draw: 19.875 and 10 ML a day, unrationed.
+    # A plan ends with its tanks about as they began, so it pumps what the towns draw: 19.875 and 10 ML a day.
     assert planned(summer.spies["pumping"].plans[0], 24) == pytest.approx(0.9 * 29.875, rel=0.01)
     assert summer.spies["pumps"].situations[0].outlook.values["hydraulics.scale"] == pytest.approx(0.9)
     assert summer.volume("farms.supply") == pytest.approx(0.9 * summer.volume("farms.flow"))
