@@ -55,6 +55,10 @@ class Planner:
             outlook = self._look_ahead(now)
         return outlook.at(now)
 
+    def spreads(self) -> dict[str, float]:
+        """The band of each demand and inflow in the first step of the last outlook."""
+        return {quantity: float(it[0]) for quantity, it in self._outlook.spreads.items()} if self._outlook else {}
+
     def _look_ahead(self, now: float) -> Outlook:
         self._outlook = self._forecaster.outlook(Grid.ahead(now, self.steps, self._settings.horizon))
         return self._outlook
