@@ -97,6 +97,8 @@ def lines_of(event: Event, site: str) -> Iterator[str]:
     data = event.data
     if event.kind == "readings":
         yield from (line("reading", {"quantity": name}, value=value) for name, value in data.items())
+    elif event.kind == "estimates":
+        yield from (line("estimate", {"quantity": name}, value=value) for name, value in data.items())
     elif event.kind == "write":
         yield from (line("setpoint", {"quantity": name}, value=value) for name, value in data["values"].items())
     elif event.kind == "plan":

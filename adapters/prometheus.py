@@ -41,6 +41,7 @@ class _LoopCollector(Collector):
         sources = {it: it == now.source for it in get_args(Source)}
         yield _each("source", "1 for where the setpoints come from.", "source", sources)
         yield _each("reading", "Each trusted reading, in the site's units.", "quantity", now.readings)
+        yield _each("estimate", "What stands in for each reading that is not trusted.", "quantity", now.estimates)
         yield _each("setpoint", "Each setpoint in force, in the site's units.", "quantity", now.setpoints)
         yield _each("plan_figure", "The latest plan's figures.", "figure", now.figures)
         if now.models:

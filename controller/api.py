@@ -64,14 +64,18 @@ def replay_between(
     solver: Solver | Mapping[str, Solver] | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
+    faults: float = 0.0,
 ) -> dict[str, Any]:
     """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done.
 
     With a `seed`, known demands stray within their `uncertainty`. For `pump_combinations` they always do, by seed 0.
     With several models and none named, all run as a cascade; a `solver` is then one for each, by name.
+    `faults` is the share of the readings that are spiked, frozen or missing.
     """
+    if not 0 <= faults <= 0.5:
+        raise InputError("the command", [Problem("--faults", f"{faults:g} is not from 0 to 0.5. Write 0.02 for 2%.")])
     first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
-    return replay_report(site, run_replay(site, first, last, model, solver, progress, seed))
+    return replay_report(site, run_replay(site, first, last, model, solver, progress, seed, faults))
 
 
 def tradeoff_at(

@@ -51,7 +51,7 @@ class Event(NamedTuple):
     """Its data are plain JSON, in the site's units."""
 
     time: float
-    kind: Literal["start", "readings", "plan", "cycle", "intent", "write", "control", "alarm", "order"]
+    kind: Literal["start", "readings", "estimates", "plan", "cycle", "intent", "write", "control", "alarm", "order"]
     data: Mapping[str, Any]
 
 

@@ -55,7 +55,9 @@ def check(
             state, problems = plant.try_nodes(deployment.site, connection)
         if problems:
             raise InputError(site.name, problems)
-        report["readings"] = {name: deployment.site.shown(name, value) for name, value in state.values.items()}
+        counts = {name for name, tag in deployment.site.tags.items() if tag.totaliser}
+        shown = {f"{it}_volume" if it in counts else it: value for it, value in state.values.items()}
+        report["readings"] = {name: deployment.site.shown(name, value) for name, value in shown.items()}
     print(json.dumps(report)) if as_json else tables.show_check(deployment.site, site, report)
 
 
@@ -99,6 +101,9 @@ def replay(
     model: Model = None,
     settings: Settings = None,
     as_json: Json = False,
+    faults: Annotated[
+        float, typer.Option(metavar="SHARE", help="Spike, freeze or lose this share of the readings, such as 0.02.")
+    ] = 0.0,
 ) -> None:
     """Run the closed loop on history, beside level control and perfect foresight."""
     from adapters.cli import cascade_tables, tables
@@ -113,7 +118,7 @@ def replay(
     if out:
         require_folder(out)
     with solver_processes(loaded, views_of(loaded, model)) as solvers, progress_bar() as progress:
-        report = replay_between(loaded, start, end, model, solvers, progress, seed=seed)
+        report = replay_between(loaded, start, end, model, solvers, progress, seed=seed, faults=faults)
     show = cascade_tables.show_replay if "handed_down" in report else tables.show_replay
     print(json.dumps(report)) if as_json else show(loaded, report)
     if out:

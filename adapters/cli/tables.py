@@ -151,6 +151,8 @@ def show_status(site: Site, report: Report) -> None:
             f"At {clock(report['time'])}: mode {report['mode']}, following {following.replace('plc', 'the PLC')}.\n"
         )
         out.print(quantities(site, "reading", report["readings"]))
+        if report.get("estimates"):
+            out.print("", quantities(site, "estimated", report["estimates"]))
         if report["setpoints"]:
             out.print("", quantities(site, "setpoint", report["setpoints"]))
         lines(out, "alarm", (f"{name}: {message}" for name, message in report["alarms"].items()))

@@ -56,7 +56,9 @@ class Actuator:
         following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
         self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
         allowed = self._allow({it: wanted[it] for it in ours if it in wanted and it not in self.failed}, state, values)
-        blind = any(quantity.endswith((".volume", ".level")) for quantity in state.faults)
+        blind = any(
+            state.volume(it.rpartition(".")[0]) is None for it in state.faults if it.endswith((".volume", ".level"))
+        )
         in_control = bool(allowed) if ours else not blind
         if in_control and self._release([quantity for quantity in ours if quantity not in allowed], state):
             failed = self._write_setpoints(allowed, state)

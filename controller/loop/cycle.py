@@ -18,7 +18,8 @@ from controller.loop.steering import STRAY
 from controller.loop.tier import Tier
 from controller.loop.timeline import timelines
 from controller.loop.watch import Watch
-from controller.observe.accounts import Accounts, ledger_for
+from controller.observe.accounts import ledger_for
+from controller.observe.cleaning import Foreseen
 from controller.observe.state import State
 from controller.plans import Plan, Situation
 from controller.ports import Clock, Event, Journal, Plant, Solver
@@ -62,7 +63,7 @@ class Loop:
         """By model, slowest first."""
         self._tiers = tiers = list(self.tiers.values())
         self.timeline = tiers[-1].timeline
-        self._watch = Watch(self._site, plant, Accounts(self._site, views, self.ledger), record, facts)
+        self._watch = Watch(self._site, views, plant, self.ledger, record, facts)
         self._actuator = Actuator(self._site, plant, clock, Gates(tiers), record)
         self._desk = Desk(self._site, journal, facts, record, self.tiers)
         self._desk.take_orders(now, None)
@@ -207,7 +208,7 @@ class Loop:
             tier.try_again(actuator, new_slot=False)
             commanded |= tier.drive.unmetered(tier.own(actuator.in_force))
         try:
-            state = self._watch.look(now, commanded, self._values, self._shares, journal=for_plan)
+            state = self._watch.look(now, commanded, self._foresee, journal=for_plan)
             for tier in self._tiers:
                 actuator.failed |= tier.drive.see(tier.sees(state), tier.own(actuator.in_force))
         except PlantError as error:
@@ -216,9 +217,13 @@ class Loop:
         self._hand_down()
         return state
 
-    def _values(self, now: float) -> dict[str, float]:
+    def _foresee(self, now: float) -> Foreseen:
         """Each series, as the fastest model that has it sees it."""
-        return {quantity: it for tier in self._tiers for quantity, it in tier.planner.values(now).items()}
+        values = {quantity: it for tier in self._tiers for quantity, it in tier.planner.values(now).items()}
+        pumping = [tier for tier in self._tiers if not tier.settings.allocates]
+        spreads = {quantity: it for tier in pumping for quantity, it in tier.planner.spreads().items()}
+        filling = {tank: flow for tier in pumping for tank, flow in tier.filling(now).items()}
+        return Foreseen({}, values, spreads, self._shares, filling)
 
     def _note_rations(self, now: float) -> None:
         """One that begins, ends or slips away changes what the pumps must deliver."""
@@ -235,6 +240,7 @@ class Loop:
             except PlantError as error:
                 self._record.alarm(state.time, "plant", str(error))
             self._note_rations(state.time)
+            self._watch.expect(self._foresee(state.time))
             for tier in self._tiers:
                 tier.wants_plan = tier.needs_new_plan(state, self._actuator)
         self._state = state

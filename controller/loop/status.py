@@ -35,6 +35,8 @@ class Status:
     beats: int = 0
     models: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """In a cascade, each model's `source`, plans and cycles. Those above are the fastest's, and `cycles` the sum."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    """What stands in for each reading that is not trusted."""
 
 
 def status_of(
@@ -60,7 +62,8 @@ def status_of(
         time=fastest.timeline.now,
         mode=mode,
         figures=figures,
-        readings={it: site.shown(it, value) for it, value in (state.values if state else {}).items()},
+        readings={it: site.shown(it, value) for it, value in (state.readings if state else {}).items()},
+        estimates={it: site.shown(it, value) for it, value in (state.estimates if state else {}).items()},
         setpoints={it: site.shown(it, value) for it, value in actuator.in_force.items()},
         alarms=record.alarms,
         beats=actuator.beats,

@@ -7,9 +7,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from controller.errors import SolveError
 from controller.loop.actuator import Actuator
 from controller.loop.allocated.drive import AllocationDrive
+from controller.loop.doubts import widened
 from controller.loop.drive import Drive, FlowDrive
 from controller.loop.findings import Findings
 from controller.loop.mandate import Mandate
@@ -67,7 +70,7 @@ class Tier:
         saved = None if alone else facts.get(f"limits of {name}")
         self.mandate = Mandate.restored(saved) if saved else None
         self.cycles = self.failed_cycles = 0
-        self.wants_plan = self.limits_changed = self._rehearsed = False
+        self.wants_plan = self.limits_changed = self._rehearsed = self._acts = False
         self.last_solve = self._tried = -math.inf
 
     def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:
@@ -95,8 +98,19 @@ class Tier:
             raise SolveError("no tank's level is trusted")
         held, last = self.drive.held(state, actuator.failed), self.latest.plan if self.latest else None
         situation = self.planner.situation(state.time, {name: volumes[name] for name in site.stores}, held, {})
-        situation = replace(situation, memory=self._findings.memory)
+        situation = replace(widened(site, situation, state.doubts), memory=self._findings.memory)
         return self.drive.with_past(situation, state, self.own(actuator.in_force), last)
+
+    def filling(self, now: float) -> dict[str, float]:
+        """How fast the schedule that is followed fills each tank of an EPANET network. No meter tells that."""
+        followed = self.steering.followed if self.command.source in ("plan", "rule") and self._acts else None
+        if not self.site.piped or followed is None or (step := followed.plan.step_at(now)) is None:
+            return dict.fromkeys(self.site.tanks if self.site.piped else (), 0.0)
+        series, seconds = followed.plan.series, np.diff(followed.plan.edges)[step]
+        return {
+            name: float(np.diff(series[f"{name}.volume"], prepend=volume)[step] / seconds)
+            for name, volume in followed.situation.volumes.items()
+        }
 
     def note_failure(self, failure: str) -> None:
         self.steering.failure = failure
@@ -124,6 +138,7 @@ class Tier:
     def steer(self, state: State, mode: Mode, actuator: Actuator, *, stopped: bool) -> Command:
         """What it wants written. The source is "plc" if it wants nothing."""
         state, in_force = self.sees(state), self.own(actuator.in_force)
+        self._acts = bool(in_force) and not self.drive.held(state, actuator.failed)
         # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
         grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
         waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)

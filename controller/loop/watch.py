@@ -1,13 +1,17 @@
-"""Reading the plant, and keeping the ledger from one reading to the next."""
+"""Reading the plant, cleaning the readings, and keeping the ledger from one to the next."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from controller.loop.record import Record
 from controller.observe.accounts import Accounts
+from controller.observe.cleaning import Cleaner, Foreseen
+from controller.observe.leaks import NIGHT, night_rise
+from controller.observe.ledger import Ledger
 from controller.observe.state import State, nodes_to_read, observe, present_flow
 from controller.ports import Event, Plant
 from controller.site.calendar import MINUTE
@@ -15,42 +19,73 @@ from controller.site.site import Site
 
 
 class Watch:
-    def __init__(self, site: Site, plant: Plant, accounts: Accounts, record: Record, facts: Mapping[str, Any]) -> None:
-        self._site, self._plant, self._accounts, self._record = site, plant, accounts, record
-        self._nodes = nodes_to_read(site)
+    def __init__(
+        self,
+        site: Site,
+        views: Mapping[str, Site],
+        plant: Plant,
+        ledger: Ledger,
+        record: Record,
+        facts: Mapping[str, Any],
+    ) -> None:
+        self._site, self._plant, self._ledger, self._record = site, plant, ledger, record
+        self._nodes, self._cleaner, self._accounts = (
+            nodes_to_read(site),
+            Cleaner(site, views),
+            Accounts(site, views, ledger),
+        )
+        self._districts = {name for view in views.values() if not view.allocator for name in view.demands}
         # After a quick restart the accounts go on from the last process's last reading, and under its setpoints.
         self._last = State(facts.get("read_at", -math.inf), {}, {}, {}, None)
         self._inherited: Mapping[str, float] = facts.get("in_force", {})
-        self._values: Mapping[str, float] = {}
-        self._journalled = 0.0
+        self._foreseen: Foreseen | None = None
+        self._journalled, self._night = 0.0, math.nan
         self.last_volumes = {name: tank.initial for name, tank in site.stores.items()}
-        """Each store's last trusted volume."""
+        """Each store's last trusted or estimated volume."""
 
     def look(
-        self,
-        now: float,
-        commanded: Mapping[str, float],
-        values_at: Callable[[float], Mapping[str, float]],
-        shares: Mapping[str, float],
-        *,
-        journal: bool,
+        self, now: float, commanded: Mapping[str, float], foresee: Callable[[float], Foreseen], *, journal: bool
     ) -> State:
         """Raises `PlantError`. The readings are journalled once a minute, and when `journal` asks for it."""
-        site = self._site
+        site, record = self._site, self._record
         state = observe(site, self._plant.read(self._nodes), now)
-        values = values_at(now)
+        # In local, the PLC shows the real flow on the setpoint's node.
+        local = {
+            it: present_flow(site, replace(state, values={}), it)
+            for it, asset in state.assets.items()
+            if asset.remote is False
+        }
+        flows = {**(commanded or self._inherited), **{it: flow for it, flow in local.items() if flow is not None}}
+        foreseen = replace(self._foreseen or foresee(now), commanded=flows)
+        state = self._cleaner.clean(state, foreseen)
         if 0 < now - self._last.time <= site.control.watchdog.usual:
-            # In local, the PLC shows the real flow on the setpoint's node.
-            local = {it: present_flow(site, state, it) for it, asset in state.assets.items() if asset.remote is False}
-            flows = {**(commanded or self._inherited), **{it: flow for it, flow in local.items() if flow is not None}}
-            self._record.extend(self._accounts.enter(self._last, state, flows, self._values or values, shares))
-        self._last, self._values, self._inherited = state, values, {}
-        self._record.remember(read_at=now)
+            record.extend(self._accounts.enter(self._last, state, flows, foreseen.values, foreseen.shares))
+        self._last, self._foreseen, self._inherited = state, None, {}
+        record.remember(read_at=now)
         volumes = {name: volume for name in site.stores if (volume := state.volume(name)) is not None}
         self.last_volumes = self.last_volumes | volumes
-        self._record.alarm_each(now, "reading", state.faults)
+        record.alarm_each(now, "reading", self._cleaner.lasting())
+        record.alarm_each(now, "balance", self._cleaner.mismatches())
+        self._look_for_leaks(now)
         if journal or not 0 <= now - self._journalled < MINUTE:
             self._journalled = now
-            shown = {quantity: site.shown(quantity, value) for quantity, value in state.values.items()}
-            self._record.add(Event(now, "readings", shown))
+            record.add(Event(now, "readings", {it: site.shown(it, value) for it, value in state.readings.items()}))
+            if state.estimates:
+                record.add(
+                    Event(now, "estimates", {it: site.shown(it, value) for it, value in state.estimates.items()})
+                )
         return state
+
+    def expect(self, foreseen: Foreseen) -> None:
+        """Of the time until the next look."""
+        self._foreseen = foreseen
+
+    def _look_for_leaks(self, now: float) -> None:
+        site = self._site
+        if (night := site.calendar.midnight(now - NIGHT[1])) != self._night:
+            self._night, leaks = night, {}
+            for name in sorted(self._districts):
+                if rise := night_rise(self._ledger.trace(f"{name}.flow"), now, site.calendar):
+                    usual, late = (site.units.show(flow, "flow") for flow in rise)
+                    leaks[name] = f"the night flow of {name} has risen from {usual} to {late}. There may be a leak"
+            self._record.alarm_each(now, "leak", leaks)

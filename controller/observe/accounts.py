@@ -50,7 +50,7 @@ class Accounts:
     ) -> list[Entry | None]:
         """`values` are the site's series over the interval, and `shares` the rations. Returns the ledger's news."""
         known = {**commanded, **{name: value for name, value in after.values.items() if not name.endswith(".volume")}}
-        found = _Flows(station_flows(self._site, known) | known, values)
+        found = Flows(station_flows(self._site, known) | known, values)
         for name in self._pumped_to & shares.keys():
             found.ration(name, shares[name])
         for view in self._pumping:
@@ -59,10 +59,12 @@ class Accounts:
                 first, last = before.volume(name), after.volume(name)
                 if first is not None and last is not None:
                     found[f"{name}.draw"] = found.gain(view, name) - (last - first) / (after.time - before.time)
+                    if name not in (*before.doubts, *after.doubts):
+                        _infer_demands(view, name, found, values, shares)
         self._add_up(found, after, values)
         return [self._ledger.add(Entry(name, before.time, after.time, mean)) for name, mean in found.items()]
 
-    def _add_up(self, found: _Flows, after: State, values: Mapping[str, float]) -> None:
+    def _add_up(self, found: Flows, after: State, values: Mapping[str, float]) -> None:
         site = self._site
         for name in site.sources:
             taken = found.draw(site, name) - found.gain(site, name)
@@ -77,7 +79,23 @@ class Accounts:
             found[f"{name}.power"] = power + sum(found.get(f"{pump}.power", math.nan) for pump in pumps)
 
 
-class _Flows(dict[str, float]):
+def _infer_demands(
+    view: Site, tank: str, found: Flows, values: Mapping[str, float], shares: Mapping[str, float]
+) -> None:
+    """Those on this tank that have no meter share what its balance leaves over, as their forecasts do."""
+    own = [name for name, node in view.network.drawn_at.items() if node == tank]
+    unmetered = [name for name in own if f"{name}.flow" not in view.tags]
+    untrusted = any(f"{name}.flow" not in found for name in own if name not in unmetered)
+    drawn = {name: values[f"{name}.flow"] * shares.get(name, 1.0) for name in unmetered}
+    left = found[f"{tank}.draw"] - found.draw(view, tank) + sum(drawn.values())
+    for name in () if untrusted else unmetered:
+        supply = left * (drawn[name] / whole if (whole := sum(drawn.values())) else 1 / len(drawn))
+        found[f"{name}.flow"] = supply / share if (share := shares.get(name, 1.0)) else math.nan
+        if name in shares:
+            found[f"{name}.supply"] = supply
+
+
+class Flows(dict[str, float]):
     """By quantity. A sum that needs one which is not here is NaN."""
 
     def __init__(self, known: Mapping[str, float], values: Mapping[str, float]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.ports import Reading
 from controller.site.calendar import MINUTE
@@ -37,6 +37,15 @@ class State:
     """Why each other tag is not trusted."""
     assets: Mapping[str, Asset]
     heartbeat: float | None
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    """What stands in for a tag that is not trusted. Only a tank's volume is among the `values` too."""
+    doubts: Mapping[str, float] = field(default_factory=dict)
+    """How far each estimated tank's volume may be off."""
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """The values that were measured."""
+        return {quantity: value for quantity, value in self.values.items() if quantity not in self.estimates}
 
     def volume(self, tank: str) -> float | None:
         return self.values.get(f"{tank}.volume")
@@ -94,7 +103,9 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     if tag.max_age and reading.age is not None and reading.age > tag.max_age.usual:
         raise ValueError(f"it has not been renewed for over {tag.max_age}")
     part, _, word = quantity.rpartition(".")
-    value = reading.value * site.unit_size(quantity, tag.unit)
+    value = reading.value * site.tag_size(quantity)
+    if tag.totaliser:  # a count, until the cleaner has two of them
+        return quantity, value
     reads = f"it reads {site.units.show(value, measure_of(quantity))}"
     if word in ("salinity", "removal_ratio"):
         if not 0 <= value <= (SALTIEST if word == "salinity" else 1.0):

@@ -141,5 +141,4 @@ class BasinPlc(Panel):
         return found
 
     def now(self) -> float:
-        """It is a replay's `Clock` too."""
         return self.works.time

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -19,12 +20,13 @@ class Node:
     writable: bool
 
 
-class Panel:
+class Panel(ABC):
     """It is a `Plant`, for a replay to use without a server."""
 
     def __init__(self, site: Site, analogue: str) -> None:
         def kind(quantity: str) -> str:
-            return "Boolean" if quantity.endswith(".on") else analogue
+            counts = quantity in site.tags and site.tags[quantity].totaliser and quantity not in site.setpoints
+            return "Boolean" if quantity.endswith(".on") else "Double" if counts else analogue
 
         self._site = site
         self.nodes = {tag.node: Node(quantity, kind(quantity), False) for quantity, tag in site.tags.items()}
@@ -38,7 +40,11 @@ class Panel:
         """What each node holds."""
         self.following: set[str] = set()
         """The pumps that follow their setpoints."""
-        self._count, self._beat_at = 0.0, -math.inf
+        self._count, self._beat_at, self._shown_at = 0.0, -math.inf, math.inf
+
+    @abstractmethod
+    def now(self) -> float:
+        """It is a replay's `Clock` too."""
 
     def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
         return {
@@ -67,12 +73,16 @@ class Panel:
         return bool(not point.enable or self.image[point.enable]) and math.isfinite(self.image[point.node])
 
     def _show(self, volumes: Mapping[str, float], others: Mapping[str, float]) -> None:
-        site = self._site
+        site, seconds = self._site, max(self.now() - self._shown_at, 0.0)
+        self._shown_at = self.now()
         for quantity, tag in site.tags.items():
             part, _, word = quantity.rpartition(".")
             value = volumes[part] if word in ("volume", "level") else others[quantity]
             if part in site.reverses:
                 value -= others.get(f"{site.reverses[part]}.flow", 0.0)
             value = site.stores[part].level_at(value) if word == "level" else value
-            if not self.nodes[tag.node].writable:
-                self.image[tag.node] = value / site.unit_size(quantity, tag.unit)
+            if tag.totaliser:
+                count = self.image[tag.node] + value * seconds / site.tag_size(quantity)
+                self.image[tag.node] = count % tag.rollover if tag.rollover else count
+            elif not self.nodes[tag.node].writable:
+                self.image[tag.node] = value / site.tag_size(quantity)

@@ -45,7 +45,6 @@ class PipedPlc(Panel):
             self._show(works.volumes, shown)
 
     def now(self) -> float:
-        """It is a replay's `Clock` too."""
         return self.works.time
 
     def _commanded(self, *, alive: bool) -> dict[str, float]:

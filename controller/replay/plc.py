@@ -57,5 +57,4 @@ class Plc(Panel):
         return self._levels.flows(works.volumes, works.truth.at(works.time)) | flows
 
     def now(self) -> float:
-        """It is a replay's `Clock` too."""
         return self.works.time

@@ -63,7 +63,6 @@ class RegionPlc(Panel):
         self._show_all({})
 
     def now(self) -> float:
-        """It is a replay's `Clock` too."""
         return self.works.time
 
     def scan(self, now: float) -> None:

@@ -16,6 +16,7 @@ from controller.loop.planner import DirectSolver, require_ready
 from controller.observe.ledger import Entry
 from controller.ports import Event, Order, Solver
 from controller.replay.basin import Basin
+from controller.replay.faults import tally, with_faults
 from controller.replay.logbook import Logbook
 from controller.replay.piped_works import PipedWorks
 from controller.replay.plant import plc_for
@@ -62,13 +63,14 @@ def run_replay(
     solver: Solver | Mapping[str, Solver] | None = None,
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
+    faults: float = 0.0,
 ) -> Replay:
     """With a `seed`, known demands stray within their uncertainty. On a pipe network they always do.
 
     With several models and none named, all run as a cascade.
     """
     if model is None and len(site.models) > 1:
-        return _run_cascade(site, start, end, solver, progress, seed)
+        return _run_cascade(site, start, end, solver, progress, seed, faults)
     model = site.model_named(model)
     solver, site = solver or DirectSolver(site, model), site.seen_by(model)
     require_data(site, model, start, end)
@@ -78,7 +80,8 @@ def run_replay(
     journal, metered = _AlarmCount(), wired(site, *quantities(site, model), steps.duration)
     plc = plc_for(metered, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
     works, logbook = plc.works, Logbook(site, plc.works, grid)
-    loop = Loop(metered, model, plc, plc, journal, solver, origin=steps.origin)
+    seen, plant = with_faults(metered, plc, faults, seed or 0)
+    loop = Loop(seen, model, plant, plc, journal, solver, origin=steps.origin)
     for step_end in grid.edges[1:].tolist():
         while works.time < step_end:
             if not loop.cycle():
@@ -98,9 +101,8 @@ def run_replay(
     else:
         figures = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     status, filled = loop.status, _gaps(site, start, end)
-    return Replay(
-        model, grid.edges, logbook.series(), status.cycles, status.failed_cycles, figures, filled, journal.raised
-    )
+    cycles = status.cycles, status.failed_cycles
+    return Replay(model, grid.edges, logbook.series(), *cycles, figures, filled, journal.raised, tally(plant))
 
 
 def _run_cascade(
@@ -110,6 +112,7 @@ def _run_cascade(
     solvers: Solver | Mapping[str, Solver] | None,
     progress: Callable[[str, float], None],
     seed: int | None,
+    faults: float,
 ) -> Replay:
     filled: dict[str, float] = {}
     for name, view in views_of(site, None).items():
@@ -122,7 +125,8 @@ def _run_cascade(
     journal, metered = _AlarmCount(), wired_cascade(site, grid)
     plc = RegionPlc(metered, views_of(metered, None), start, seed, "Double")
     solvers = solvers if isinstance(solvers, Mapping) else {name: DirectSolver(site, name) for name in site.models}
-    loop, works = Loop(metered, None, plc, plc, journal, solvers, origin=start), plc.works
+    seen, plant = with_faults(metered, plc, faults, seed or 0)
+    loop, works = Loop(seen, None, plant, plc, journal, solvers, origin=start), plc.works
     meters, handed = Meters(site, works, grid), Handed(site, loop)
     switched = {quantity for tier in loop.tiers.values() if tier.site.piped for quantity in tier.site.setpoints}
     for step_end in grid.edges[1:].tolist():
@@ -141,6 +145,7 @@ def _run_cascade(
     details = {
         "models": {name: {key: it[key] for key in ("cycles", "failed_cycles")} for name, it in status.models.items()},
         "handed_down": list(handed.report(grid.edges, series)),
+        **tally(plant),
     }
     cycles = status.cycles, status.failed_cycles
     return Replay(CASCADE, grid.edges, series, *cycles, figures, filled, journal.raised, details)

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 
 from controller.errors import Problem
 from controller.site.calendar import Calendar, Duration
-from controller.site.fields import Id, Omission, Span, Table
+from controller.site.fields import Id, Omission, Plain, Span, Table
 from controller.site.units import Units
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ class Control(Table):
     """How often it advances. The default is 5s, or the fastest model's `every` if that is shorter."""
     watchdog: Span = Duration(60.0)
     """How long the PLC waits for a heartbeat. The default is 60s."""
+    estimate_for: Span | None = None
+    """How long pumping goes on by a tank's estimated level. The default is three times `every`, up to 3h."""
     state: str = "state"
     """The journal's folder, relative to the site file."""
     listen: Listen = "127.0.0.1:8080"
@@ -115,6 +117,15 @@ class Tag(Table):
     """The unit of the node's value. The default is the site's."""
     max_age: Span | None = None
     """Distrust a value whose source time is older. Only for servers that move that time when the value is steady."""
+    totaliser: bool = Field(False, strict=True)
+    """Whether the node counts the volume that has passed, in place of a flow. `unit` is then that of one count."""
+    rollover: Plain | None = None
+    """The count at which a totaliser starts again from zero."""
+
+    def problems(self, units: Units) -> list[Problem]:
+        if self.rollover is not None and not (self.totaliser and self.rollover):
+            return [Omission("rollover", "it is a totaliser's, and above zero. Add totaliser = true, or remove it.")]
+        return []
 
 
 class Setpoint(Table):

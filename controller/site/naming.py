@@ -76,10 +76,13 @@ def _quantity_problems(
     choices = [f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind]]
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
+        counts = isinstance(entry, dict) and entry.get("totaliser") is True
         if quantity not in choices:
             yield Problem(place, f"the site has no such quantity. {suggest(quantity, choices)}")
+        elif counts and measure_of(quantity) != "flow":
+            yield Problem(f"{place}.totaliser", "only a flow can be counted. Remove it.")
         elif isinstance(entry, dict) and isinstance(entry.get("unit"), str):
             try:
-                factor(entry["unit"], measure_of(quantity))
+                factor(entry["unit"], "volume" if counts else measure_of(quantity))
             except ValueError as error:
                 yield Problem(f"{place}.unit", str(error))

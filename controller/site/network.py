@@ -57,6 +57,19 @@ class Network:
         reached = self._spread(node, forward=forward, backward=not forward, through=self.balancing) if node else ()
         return [name for name in self.into if name in reached and name not in self.balancing]
 
+    def drawing_on(self, store: str) -> set[str]:
+        """This store, and the nodes below it that store nothing: their demands reach it at once."""
+        waiting, found = [store], {store}
+        while waiting:
+            fed = {
+                it
+                for name in self.out_of[waiting.pop()]
+                if (it := self.links[name].to) and self.balancing.get(it) == name
+            }
+            waiting += fed - found
+            found |= fed
+        return found
+
     def _spread(self, node: str, *, forward: bool, backward: bool, through: Collection[str] | None = None) -> set[str]:
         seen, waiting = {node}, [node]
         while waiting:

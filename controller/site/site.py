@@ -173,6 +173,11 @@ class Site:
         measure: Measure = measure_of(quantity)
         return factor(unit, measure) if unit else self.units.size(measure)
 
+    def tag_size(self, quantity: str) -> float:
+        """What one of this tag's units is in ours: for a totaliser, a volume."""
+        tag = self.tags[quantity]
+        return self.unit_size("volume" if tag.totaliser else quantity, tag.unit)
+
     def shown(self, quantity: str, value: float) -> float:
         """In the site's unit, without the solver's last digits."""
         return tidy(value / self.unit_size(quantity))

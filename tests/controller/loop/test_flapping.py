@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from controller.ports import Reading
-from tests.controller.loop.test_taking_control import two_zones
+from tests.controller.loop.test_taking_control import NO_ESTIMATES, two_zones
 from tests.rig import ENABLE, VOLUME, wired
 
 BRISK = {"control__heartbeat_every": "30s", "control__watchdog": "1min"}
@@ -18,7 +18,8 @@ def starts(rig, hours, pump="pump", each=lambda: None):
     return sum(now > before for before, now in pairwise(running))
 
 
-def test_a_gauge_that_comes_and_goes_leaves_its_pump_with_the_plc_until_the_next_cycle(rig):
+def test_a_gauge_that_comes_and_goes_leaves_its_pump_with_the_plc_until_the_next_cycle(make_rig):
+    rig = make_rig(wired(**NO_ESTIMATES))
     rig.step()
     for _ in range(5):
         rig.readings[VOLUME] = Reading(math.nan)

@@ -40,6 +40,7 @@ def network(chance):
         models__pumping__every=chance.choice(["1h", "20min"]),
         control__heartbeat_every="2min",
         control__watchdog="5min",
+        control__estimate_for="10min",
         tags={
             "hill.volume": {"node": node("hill", "gauge")},
             "top.level": {"node": node("top", "gauge"), "unit": "ft"},
@@ -63,7 +64,7 @@ class Trial:
         self.rig = rig = make_rig(self.document, seed=seed)
         rig.types = {node(name, "node"): NODE_TYPES[chance.choice(["Int16", "Float"])] for name in MAX_FLOW}
         rig.before_write = self.judge_write
-        self.timing_out, self.running = False, []
+        self.timing_out, self.running, self.seen_at = False, [], {}
 
     def strike(self):
         rig, chance = self.rig, self.chance
@@ -91,11 +92,16 @@ class Trial:
         rig.plc.image |= {node(name, "remote"): 1 for name in MAX_FLOW}
         rig.journal.place_order(0, "mode", "auto")
 
+    def note_gauges(self):
+        rig = self.rig
+        self.seen_at |= {tank: rig.works.time for tank in ("hill", "top") if node(tank, "gauge") not in rig.readings}
+
     def judge_write(self, values):
         rig, image = self.rig, self.rig.plc.image
+        self.note_gauges()
         for name, most in MAX_FLOW.items():
             setpoint, enable = values.get(node(name, "node")), values.get(node(name, "enable"))
-            blind = any(node(tank, "gauge") in rig.readings for tank in TANKS_OF[name])
+            blind = any(rig.works.time - self.seen_at.get(tank, 0) > 600 for tank in TANKS_OF[name])
             if not image[node(name, "remote")]:
                 assert (setpoint, enable) == (None, None)
             elif HEARTBEAT in values and image.get(node(name, "enable"), 1):
@@ -114,6 +120,7 @@ class Trial:
         rig, document = self.rig, self.document
         writes = [values for verb, values in rig.traffic if verb == "write"]
         rig.traffic.clear()
+        self.note_gauges()
         if rig.status.mode == "shadow":
             assert not any(value for values in writes for value in values.values())
         flows = {name: rig.works.flows[name] * 3600 for name in MAX_FLOW}

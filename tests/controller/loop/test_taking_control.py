@@ -11,9 +11,13 @@ from tests.rig import DEMAND, ENABLE, FLOW, HEARTBEAT, REMOTE, SETPOINT, VOLUME,
 from tests.sites import changed
 
 
+NO_ESTIMATES = {"control__estimate_for": "1s"}
+
+
 def two_zones(**changes):
-    """A second tank with a pump of its own."""
+    """A second tank with a pump of its own. A level that is lost is not estimated."""
     document = wired(
+        **NO_ESTIMATES,
         tanks__vale={"capacity": 1100, "min_volume": 200, "max_volume": 1000, "initial_volume": 600},
         demands__farms={"from": "vale", "flow": 50},
         links__lift={"from": "works", "to": "vale", "max_flow": 200},
@@ -185,7 +189,8 @@ BAD_READINGS = [Reading(math.nan), Reading(math.inf), Reading(-500), Reading(655
 
 
 @pytest.mark.parametrize("reading", BAD_READINGS)
-def test_a_bad_level_is_flagged_never_reaches_the_solver_and_hands_back(rig, reading):
+def test_a_bad_level_is_flagged_never_reaches_the_solver_and_hands_back(make_rig, reading):
+    rig = make_rig(wired(**NO_ESTIMATES))
     rig.run(0.25)
     rig.readings[VOLUME] = reading
     beats, solves = len(rig.written(HEARTBEAT)), len(rig.situations)

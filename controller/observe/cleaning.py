@@ -1,0 +1,210 @@
+"""Readings that pass one by one, judged in time and against each other. Live and in a replay it is the same."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from controller.observe.accounts import Flows
+from controller.observe.gauges import Change, Gauge
+from controller.observe.meters import Expected, Meter, Totaliser
+from controller.observe.state import State
+from controller.site.calendar import DAY, HOUR, MINUTE
+from controller.site.fields import extent
+from controller.site.site import Site
+
+METER_ERROR = 0.05
+MOST_DOUBT = 0.15
+"""Of a tank's capacity. An estimate that may be further off is no ground for pumping."""
+OVER_RANGE = 1.5
+"""A link's meter may read this many times its `max_flow`."""
+
+
+@dataclass(frozen=True)
+class Foreseen:
+    """What the loop expected of the time since the last reading."""
+
+    commanded: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, float] = field(default_factory=dict)
+    """The site's series."""
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    """The band of each demand and inflow that is forecast by the hour."""
+    shares: Mapping[str, float] = field(default_factory=dict)
+    filling: Mapping[str, float] = field(default_factory=dict)
+    """How fast the plan in force fills each tank of an EPANET network."""
+
+
+class Cleaner:
+    def __init__(self, site: Site, views: Mapping[str, Site]) -> None:
+        self._site = site
+        self._view_of = {tank: view for view in views.values() if not view.piped for tank in view.tanks}
+        period = min(view.models[name].period.usual for name, view in views.items())
+        self._patience = site.control.estimate_for.usual if site.control.estimate_for else min(3 * period, 3 * HOUR)
+        self._quiet = min(period, 5 * MINUTE)
+        self._meters = {it: Meter() for it in site.tags if it.endswith((".flow", ".inflow"))}
+        self._totalisers = {
+            quantity: Totaliser(tag.rollover and tag.rollover * site.tag_size(quantity), self._most(quantity))
+            for quantity, tag in site.tags.items()
+            if tag.totaliser
+        }
+        self._gauges: dict[str, Gauge] = {}
+        self._last = State(-math.inf, {}, {}, {}, None)
+        self._last_raw: Mapping[str, float] = {}
+        self._bad_since: dict[str, float] = {}
+
+    def clean(self, state: State, foreseen: Foreseen) -> State:
+        """Leaves out each value that is not believed. A tank's is estimated for as long as that can be done."""
+        last, seconds = self._last, state.time - self._last.time
+        if seconds == 0 and state.values == self._last_raw:
+            return replace(last, assets=state.assets, heartbeat=state.heartbeat)
+        if not 0 <= seconds <= self._site.control.watchdog.usual:  # what happened meanwhile is not known
+            self._gauges, seconds = {}, 0.0
+        values, faults = dict(state.values), dict(state.faults)
+        causes = self._read_meters(state.time, values)
+        expected = {it: own for it in self._meters if (own := self._expected(it, foreseen))}
+        odd = {
+            it: why
+            for it, meter in self._meters.items()
+            if it in values
+            if (why := meter.judge(state.time, values[it], expected.get(it)))
+        }
+        for name in self._site.stores:
+            causes |= self._judge_level(name, state.time, seconds, values, odd, expected, foreseen)
+        causes |= odd
+        for quantity, why in causes.items():
+            faults[quantity] = f"{quantity} ({self._site.tags[quantity].node}) is not trusted: {why}"
+            values.pop(quantity.replace(".level", ".volume") if quantity.endswith(".level") else quantity, None)
+        estimates = {it: expected[it].value for it in faults if it in expected}
+        doubts = {
+            name: gauge.doubt for name, gauge in self._gauges.items() if self._stands_in(name, state.time, values)
+        }
+        levels = {f"{name}.volume": self._gauges[name].estimate for name in doubts}
+        self._bad_since = {it: min(self._bad_since.get(it, state.time), state.time) for it in faults}
+        self._last_raw = state.values
+        self._last = replace(state, values=values | levels, faults=faults, estimates=estimates | levels, doubts=doubts)
+        return self._last
+
+    def lasting(self) -> dict[str, str]:
+        """The faults that deserve an alarm: those that have lasted, and a tank's level that is not even estimated."""
+        state = self._last
+        blind = {f"{it}.{word}" for it in self._site.tanks if state.volume(it) is None for word in ("volume", "level")}
+        lasted = {it for it, since in self._bad_since.items() if state.time - since >= self._quiet}
+        return {quantity: fault for quantity, fault in state.faults.items() if quantity in blind | lasted}
+
+    def mismatches(self) -> dict[str, str]:
+        found = {name: it.mismatch for name, it in self._gauges.items() if name in self._view_of and it.mismatch}
+        return {
+            name: f"{name} has {'gained' if volume > 0 else 'lost'} {self._site.units.show(abs(volume), 'volume')} "
+            "that its flows do not explain. Look for a leak, an open valve or a wrong meter"
+            for name, volume in found.items()
+        }
+
+    def _stands_in(self, name: str, now: float, values: Mapping[str, float]) -> bool:
+        """A reservoir needs no estimate: its last level stands for far longer."""
+        gauge, tank = self._gauges[name], self._site.tanks.get(name)
+        fresh = now - gauge.trusted_at <= self._patience
+        return bool(tank and f"{name}.volume" not in values and fresh and gauge.doubt <= MOST_DOUBT * tank.overflow)
+
+    def _most(self, quantity: str) -> float:
+        site, part = self._site, quantity.rpartition(".")[0]
+        rated = extent(site.links[part].max_flow)[1] * OVER_RANGE if part in site.links else math.inf
+        return min(rated or math.inf, sum(store.overflow for store in site.stores.values()) / MINUTE or math.inf)
+
+    def _read_meters(self, now: float, values: dict[str, float]) -> dict[str, str]:
+        """Turns counts into flows, and takes out what is out of range."""
+        causes = {}
+        for quantity, totaliser in self._totalisers.items():
+            try:
+                if (
+                    quantity in values
+                    and (flow := totaliser.flow(now, values.pop(quantity), self._last.time)) is not None
+                ):
+                    values[quantity] = flow
+            except ValueError as error:
+                causes[quantity] = str(error)
+        for quantity in self._meters.keys() - self._totalisers.keys():
+            if values.get(quantity, 0.0) > self._most(quantity):
+                causes[quantity] = (
+                    f"it reads {self._site.units.show(values.pop(quantity), 'flow')}, far over its max_flow"
+                )
+        return causes
+
+    def _expected(self, quantity: str, foreseen: Foreseen) -> Expected | None:
+        part = quantity.rpartition(".")[0]
+        if quantity in foreseen.spreads:
+            share = 1.0 if f"{part}.supply" in self._site.tags else foreseen.shares.get(part, 1.0)
+            flow = foreseen.values[quantity] * share
+            return Expected(flow, max(foreseen.spreads[quantity], 4 * METER_ERROR * flow))
+        if quantity in foreseen.commanded and part in self._site.links:
+            flow, rated = foreseen.commanded[quantity], extent(self._site.links[part].max_flow)[1]
+            return Expected(flow, METER_ERROR * (rated if math.isfinite(rated) else flow))
+        return None
+
+    def _judge_level(
+        self,
+        name: str,
+        now: float,
+        seconds: float,
+        values: Mapping[str, float],
+        odd: dict[str, str],
+        expected: Mapping[str, Expected],
+        foreseen: Foreseen,
+    ) -> dict[str, str]:
+        """The level settles which of the tank's doubtful meters were right, and so changes `odd`."""
+        volume, gauge = values.get(f"{name}.volume"), self._gauges.get(name)
+        if gauge is None:
+            if volume is not None:
+                self._gauges[name] = Gauge(self._site.stores[name].overflow, now, volume)
+            return {}
+
+        def change(without: Mapping[str, object]) -> Change:
+            return self._change(name, seconds, {it: v for it, v in values.items() if it not in without}, foreseen)
+
+        own = self._meters_of(name)
+        doubtful = {
+            it: "the tank's level contradicts it"
+            for it in own & expected.keys() & values.keys()
+            if it in odd or expected[it].doubts(values[it])
+        }
+        chosen = change(odd)
+        if doubtful:
+            metered, replaced = change({}), change(doubtful)
+            by_meters, by_others = (volume is not None and gauge.fits(volume, it) for it in (metered, replaced))
+            if by_meters and not by_others:
+                chosen = metered
+                for quantity in doubtful:
+                    odd.pop(quantity, None)
+                    self._meters[quantity].believe(values[quantity])
+            elif by_others and not by_meters:
+                chosen = replaced
+                odd |= doubtful | odd
+            elif not by_meters:
+                chosen = chosen._replace(doubt=chosen.doubt + abs(chosen.volume - replaced.volume))
+        why = gauge.judge(now, volume, chosen)
+        return {f"{name}.volume" if f"{name}.volume" in self._site.tags else f"{name}.level": why} if why else {}
+
+    def _meters_of(self, tank: str) -> set[str]:
+        if (view := self._view_of.get(tank)) is None:
+            return set()
+        return {*view.draws[tank], *(f"{it}.flow" for it in (*view.network.into[tank], *view.network.out_of[tank]))}
+
+    def _change(self, name: str, seconds: float, values: Mapping[str, float], foreseen: Foreseen) -> Change:
+        capacity, view = self._site.stores[name].overflow, self._view_of.get(name)
+        if view and name not in foreseen.filling:
+            flows = Flows({**foreseen.commanded, **values}, foreseen.values)
+            for demand in view.demands.keys() & foreseen.shares.keys():
+                flows.ration(demand, foreseen.shares[demand])
+            flows.balance(view)
+            if math.isfinite(net := flows.gain(view, name) - flows.draw(view, name)):
+                passing = sum(flows.get(it, foreseen.values.get(it, 0.0)) for it in self._meters_of(name))
+                guessed = (it for node in view.network.drawing_on(name) for it in view.draws[node] if it not in values)
+                unsure = sum(
+                    max(foreseen.spreads.get(it, 0.0), 4 * METER_ERROR * foreseen.values[it]) for it in guessed
+                )
+                return Change(net * seconds, (METER_ERROR * passing + unsure) * seconds)
+        if name in foreseen.filling:
+            planned = foreseen.filling[name] * seconds
+            return Change(planned, abs(planned) / 2 + capacity * seconds / DAY, capacity * seconds / HOUR)
+        # Nothing is known of its flows, so only a leap can be told from the truth.
+        return Change(0.0, capacity * seconds / HOUR)

@@ -1,0 +1,83 @@
+"""One store's level readings, judged against the volume that its flows lead to."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from controller.observe.meters import CONFIRMED
+from controller.site.calendar import HOUR
+
+NOISE, DEADBAND, MISMATCH = 0.02, 0.03, 0.1
+"""Shares of the capacity: what a gauge may be off by, may fail to show, and may lose against the meters over hours."""
+_REMEMBERED = 6 * HOUR
+
+
+class Change(NamedTuple):
+    """Of a store's volume between two readings, and how far that may be wrong."""
+
+    volume: float
+    doubt: float
+    slack: float = 0.0
+    """How much more it may be wrong, for a gauge that moves. One that does not move at all gets none of this."""
+
+
+class Gauge:
+    def __init__(self, capacity: float, time: float, volume: float) -> None:
+        self._capacity, self._time = capacity, time
+        self.estimate, self.doubt, self.trusted_at = volume, 0.0, time
+        self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
+        """The last reading, and the change that was expected since it last moved."""
+        self._odd: tuple[float, float] | None = None
+        """Since when its readings have been off the estimate, and by how much the last was."""
+        self._frozen = False
+        self._leak = self._lost = self._lost_doubt = 0.0
+
+    @property
+    def mismatch(self) -> float:
+        """What it has lately gained beyond what the flows explain, if that is too much."""
+        return self._lost if abs(self._lost) > MISMATCH * self._capacity + self._lost_doubt else 0.0
+
+    def fits(self, volume: float, change: Change) -> bool:
+        if volume == self._reading and (self._frozen or abs(change.volume) > DEADBAND * self._capacity + change.doubt):
+            return False
+        miss = volume + self._unseen * (volume == self._reading) - self._after(change)
+        return abs(miss) <= self._tolerance + change.doubt + change.slack
+
+    def judge(self, time: float, volume: float | None, change: Change) -> str:
+        """Moves the estimate on. Returns why this reading is not believed, if there is one and it is not."""
+        fading, moved = math.exp((self._time - time) / _REMEMBERED), self._after(change) - self.estimate
+        self._time, self.estimate, self.doubt = time, self.estimate + moved, self.doubt + change.doubt + change.slack
+        self._unseen, self._unseen_doubt = self._unseen + moved, self._unseen_doubt + change.doubt
+        self._lost, self._lost_doubt = self._lost * fading, self._lost_doubt * fading + change.doubt + change.slack
+        if volume is None:
+            return ""
+        if volume != self._reading:
+            self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
+            self._frozen = False
+        elif self._frozen or abs(self._unseen) > DEADBAND * self._capacity + self._unseen_doubt:
+            self._frozen = True  # or it would be believed again each time that the level passes it
+            return "it has not moved, though the flows say that the level has"
+        miss = volume + self._unseen - self.estimate
+        if abs(miss) > self._tolerance and not self._has_lasted(time, miss):
+            return "it has jumped, and no flow explains that"
+        # A leak goes on, and should not be doubted afresh at every reading.
+        self._leak = abs(miss) if abs(miss) > NOISE * self._capacity + self.doubt else 0.0
+        self._lost += miss
+        self.estimate, self.doubt, self.trusted_at, self._odd = volume + self._unseen, 0.0, time, None
+        return ""
+
+    @property
+    def _tolerance(self) -> float:
+        return NOISE * self._capacity + self.doubt + self._leak
+
+    def _after(self, change: Change) -> float:
+        return min(max(self.estimate + change.volume, 0.0), max(self._capacity, self.estimate))
+
+    def _has_lasted(self, time: float, miss: float) -> bool:
+        """A burst or a new calibration stays off the estimate by as much as before, or by up to twice that."""
+        since, before = self._odd or (time, miss)
+        low, high = sorted((before, 2 * before))
+        since = since if low - self._tolerance <= miss <= high + self._tolerance else time
+        self._odd = since, miss
+        return time - since >= CONFIRMED
