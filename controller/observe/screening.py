@@ -14,14 +14,15 @@ from controller.site.trace import Floats, Ints, Trace
 Flags = NDArray[np.bool_]
 
 _FEWEST_ROWS = 24
-_SPIKE_ROWS, _SPIKE_SECONDS = 3, 900
+_SPIKE_ROWS, _SPIKE_SECONDS = 3, 3600
 """Whatever lasts longer than both is an event, such as a burst or a change of pressure."""
 _SPIKE_SPREADS = 1.25
 _FLAT_ROWS, _FLAT_SECONDS = 6, 2 * 3600
 _FLAT_TIMES_USUAL = 6
 _DAYS_AROUND = 7
 _HABIT = 4
-"""So many rests at one value make it a state of the plant, such as a pump's rated flow."""
+"""So many rests at one value make it a state of the plant, such as a pump's rated flow, unless a series
+that otherwise always moves rests there for a whole day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,5 +115,6 @@ def _flat(values: Floats, firsts: Ints, lengths: Ints, interval: float) -> Flags
     usual = np.sort(sliding_window_view(longest, 2 * _DAYS_AROUND + 1), axis=1)[:, _DAYS_AROUND]
     flat = long & (lengths >= _FLAT_TIMES_USUAL * np.repeat(usual, runs_in_day))
     _, level, rests = np.unique(values[firsts[long]], return_inverse=True, return_counts=True)
-    flat[long] &= rests[level] < _HABIT
+    lively = len(firsts) > 0.75 * len(values)
+    flat[long] &= (rests[level] < _HABIT) | (lively & (lengths[long] * interval >= DAY))
     return flat
