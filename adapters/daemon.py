@@ -15,6 +15,7 @@ from filelock import Timeout
 
 from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
+from adapters.history.keeper import Keeper
 from adapters.journal import SqliteJournal
 from adapters.logs import Log, log_event
 from adapters.plant import connect
@@ -71,6 +72,7 @@ class Daemon:
             for solver in self.solvers.values():
                 solver.wait_until_ready()
             self._announce(start)
+            stack.enter_context(Keeper(deployment, self.loop, self._clock, self._log))
             self._stack = stack.pop_all()
         return self
 

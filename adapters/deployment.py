@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
-from dataclasses import dataclass
-from ipaddress import ip_address
+from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
-from adapters.site_file import Document, beside, load_document, site_from
+from adapters.credentials import Credentials, beside
+from adapters.credentials import is_loopback as is_loopback
+from adapters.history.series import StoredRows
+from adapters.site_file import Document, load_document, site_from
 from controller.errors import InputError, Problem
 from controller.loop.planner import require_ready
 from controller.site.allocating import settings_of
@@ -31,11 +31,21 @@ class Deployment:
     path: Path
     document: Document
     site: Site
+    stored: StoredRows = field(default_factory=StoredRows)
 
     @staticmethod
-    def load(path: Path, settings: Iterable[str] = (), *, parts: bool = True) -> Deployment:
-        """Without `parts` no series file is opened, so that a broken one cannot stand in the way of an order."""
-        return Deployment(path, *load_document(path, settings, dict if parts else _without_parts))
+    def load(path: Path, settings: Iterable[str] = (), *, parts: bool = True, connect: bool = True) -> Deployment:
+        """Without `parts` no series file is opened, so that a broken one cannot stand in the way of an order.
+
+        Without `connect` no historian is asked.
+        """
+        stored, settings, choose = StoredRows(connect=connect), list(settings), dict if parts else _without_parts
+        try:
+            return Deployment(path, *load_document(path, settings, choose, stored), stored)
+        except InputError:
+            if connect or not stored.forget():  # what a historian once gave must not keep a daemon from starting
+                raise
+            return Deployment(path, *load_document(path, settings, choose, stored), stored)
 
     def file(self, name: str) -> Path:
         return beside(self.path.parent, name)
@@ -86,35 +96,22 @@ class Deployment:
     def refuse(self, place: str, message: str) -> InputError:
         return InputError(self.path.name, [Problem(place, message)])
 
+    @property
+    def credentials(self) -> Credentials:
+        return Credentials(self.path.name, self.path.parent, self.site.control.state)
+
     def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
-        """`place` is the key without its `_env` or `_file`."""
-        if variable:
-            if not os.environ.get(variable):
-                raise self.refuse(f"{place}_env", f"the environment variable {variable} is not set. Set it.")
-            return os.environ[variable].strip()
-        try:
-            return self.file(file).read_text(encoding="utf-8-sig").strip() if file else None
-        except (OSError, UnicodeError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-            raise self.refuse(f"{place}_file", f"{file} cannot be read: {cause}. Check the file.") from None
+        return self.credentials.secret(place, variable, file)
 
     def series_stamps(self) -> list[tuple[int, int] | None]:
-        """Changes when a series file does."""
+        """Changes when a series file does, or what has been read from a historian."""
         series = (it.series for view in (self.site, *every_view(self.site).values()) for it in view.varying.values())
         names = sorted({it.file for it in series if isinstance(it, Record)})
-        return [_stamp(self.file(name)) for name in names]
+        return [*(_stamp(self.file(name)) for name in names), (self.stored.version, 0)]
 
     def with_series_reread(self) -> Site:
         """The site as it was written when it was loaded, with its series files as they are now."""
-        return site_from(self.document, self.path.parent, self.path.name)
-
-
-def is_loopback(url: str) -> bool:
-    host = urlsplit(url).hostname or ""
-    try:
-        return host == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        return False
+        return site_from(self.document, self.path.parent, self.path.name, self.stored)
 
 
 def _without_parts(document: Document) -> Document:

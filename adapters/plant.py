@@ -5,10 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
-from adapters.deployment import Deployment, is_loopback
-from adapters.opcua.certificates import Identity, ensure_identity, load_certificate, load_identity
-from adapters.opcua.client import OpcUaPlant, Security
-from controller.errors import PlantError, Problem
+from adapters.deployment import Deployment
+from adapters.opcua.certificates import Identity
+from adapters.opcua.client import OpcUaPlant
+from controller.errors import Problem
 from controller.observe.state import State, nodes_to_read, observe
 from controller.site.site import Site
 from controller.site.table import place_of
@@ -18,33 +18,12 @@ def connect(deployment: Deployment) -> OpcUaPlant:
     """Nothing is sent until the plant is first used."""
     opcua = deployment.require_plant()
     password = deployment.secret("opcua.password", opcua.password_env, opcua.password_file)
-    try:
-        security = None if opcua.security == "none" else _security(deployment)
-    except PlantError as error:
-        raise deployment.refuse("opcua", str(error)) from None
+    security = deployment.credentials.security("opcua", opcua)
     return OpcUaPlant(opcua.endpoint, security, username=opcua.username, password=password, timeout=opcua.timeout.usual)
 
 
 def simulated_identity(deployment: Deployment) -> Identity:
-    return ensure_identity(deployment.state / "pki", "simulated-plant")
-
-
-def _security(deployment: Deployment) -> Security:
-    opcua = deployment.require_plant()
-    if opcua.server_certificate:
-        pinned = deployment.file(opcua.server_certificate)
-    elif is_loopback(opcua.endpoint):
-        pinned = simulated_identity(deployment).certificate
-    else:
-        remedy = "Export the server's certificate, and name its file here."
-        raise deployment.refuse("opcua.server_certificate", f"without it any server would be trusted. {remedy}")
-    if opcua.certificate and opcua.private_key:
-        identity = Identity(deployment.file(opcua.certificate), deployment.file(opcua.private_key))
-    else:
-        identity = ensure_identity(deployment.state / "pki", "standpipe")
-    load_identity(identity)
-    load_certificate(pinned)
-    return Security(identity, pinned, opcua.policy, encrypt=opcua.security == "sign_and_encrypt")
+    return deployment.credentials.identity("simulated-plant")
 
 
 def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from adapters.credentials import beside as beside
+from adapters.history.series import StoredRows
 from adapters.series_files import SeriesFiles
 from adapters.text import decode
 from controller.errors import InputError, Problem, suggest
@@ -30,13 +32,16 @@ def load_site(path: str | Path, settings: Iterable[str] = ()) -> Site:
 
 
 def load_document(
-    path: Path, settings: Iterable[str], choose: Callable[[Document], Document] = lambda document: document
+    path: Path,
+    settings: Iterable[str],
+    choose: Callable[[Document], Document] = lambda document: document,
+    stored: StoredRows | None = None,
 ) -> tuple[Document, Site]:
     """The file's tables with the settings applied, and the site that the chosen ones describe."""
     document, warnings = _read(path)
     problems = _apply_all(settings, document)
     try:
-        site = site_from(choose(document), path.parent, path.name)
+        site = site_from(choose(document), path.parent, path.name, stored)
     except InputError as error:
         raise InputError(path.name, [*problems, *error.problems]) from None
     if problems:
@@ -44,7 +49,9 @@ def load_document(
     return document, replace(site, warnings=(*warnings, *site.warnings))
 
 
-def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site") -> Site:
+def site_from(
+    document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site", stored: StoredRows | None = None
+) -> Site:
     """A site from tables as `tomllib` gives them. Series files are looked for from `folder`."""
     files = SeriesFiles()
     warnings: list[str] = []
@@ -67,13 +74,10 @@ def site_from(document: Mapping[str, Any], folder: Path = Path(), subject: str =
 
         return epanet.read_layout(beside(folder, name))
 
-    site = parse_site(subject, document, {name: kind.settings for name, kind in KINDS.items()}, read_file, read_layout)
+    kinds = {name: kind.settings for name, kind in KINDS.items()}
+    with (StoredRows() if stored is None else stored).reading(subject, folder) as read_history:
+        site = parse_site(subject, document, kinds, read_file, read_layout, read_history)
     return replace(site, warnings=(*dict.fromkeys(warnings), *site.warnings))
-
-
-def beside(folder: Path, name: str) -> Path:
-    """A path from a site file, which may have been written on Windows."""
-    return folder / name.replace("\\", "/")
 
 
 def _read(path: Path) -> tuple[Document, list[str]]:

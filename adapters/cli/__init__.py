@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import droughts, live, orders, studies
+from adapters.cli import droughts, history, live, orders, studies
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for command in (
     *(live.simulate, live.run, orders.status, orders.approve, orders.mode),
 ):
     app.command()(command)
+app.command()(history.history)
 app.command()(droughts.tradeoff)
 app.command("yield")(droughts.safe_yield)
 

@@ -78,7 +78,7 @@ def run(site: SiteFile, cycles: Cycles = None, model: Model = None, settings: Se
     from adapters.deployment import Deployment
     from adapters.logs import logging_to_stderr
 
-    deployment = Deployment.load(site, settings or ())
+    deployment = Deployment.load(site, settings or (), connect=False)
     with logging_to_stderr() as log, Daemon(deployment, model, SystemClock(), log) as daemon:
         daemon.run(stop, cycles)
 

@@ -44,7 +44,7 @@ def check(
     from adapters.cli import tables
     from adapters.deployment import Deployment
 
-    deployment = Deployment.load(site, settings or ())
+    deployment = Deployment.load(site, settings or (), connect=connect)
     report: dict[str, Any] = {"site": deployment.site.name, "warnings": list(deployment.site.warnings)}
     if connect or deployment.site.opcua:
         deployment.require_plant()

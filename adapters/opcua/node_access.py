@@ -78,6 +78,18 @@ class NodeAccess:
         levels = [content(level) for answer in answers for level in answer]
         return bool(levels) and all(isinstance(level, int) and level & _CURRENT_WRITE for level in levels)
 
+    async def history(
+        self, node: str, details: ua.ReadRawModifiedDetails, point: bytes | None, *, release: bool
+    ) -> ua.HistoryReadResult | str:
+        """One reply, or why the node has no id on this server."""
+        ids, faults = await self._resolve([node])
+        if faults:
+            return faults[node]
+        wanted = [ua.HistoryReadValueId(ids[node], ContinuationPoint=point)]
+        request = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, release, wanted)
+        results = await self._client.uaclient.history_read(request)
+        return ua.HistoryReadResult() if release else _one_each(results, wanted)[0]
+
     async def _resolve(self, nodes: Iterable[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
         """The id of each node on this server, and the fault of each that has none."""
         wanted = list(nodes)

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import struct
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -20,6 +21,9 @@ from controller.errors import PlantError, suggest
 from controller.nodes import NODE_TYPES
 
 Scan = Callable[[dict[str, float]], Mapping[str, float]]
+
+SAMPLED, SAMPLES_KEPT = 10.0, 8640
+"""The history of each node that clients only read: a value every so many seconds, for a day."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,18 @@ class ProcessImage(AttributeService):
         self._nodes = nodes
         self._ids = {node.id: found for found, node in nodes.items()}
         self._between_scans = asyncio.Lock()
+        self._history, self._sampled = server.iserver.history_manager.storage, -math.inf
 
     async def install(self) -> None:
         for found, node in self._nodes.items():
             name = ua.QualifiedName(node.label, found.NamespaceIndex)
             variable = await self._server.nodes.objects.add_variable(found, name, _coerce(node.initial, node))
             await variable.set_writable(node.writable)
+            if not node.writable:
+                await self._history.new_historized_node(found, None, SAMPLES_KEPT)
+                await variable.write_attribute(AttributeIds.Historizing, ua.DataValue(ua.Variant(True)))
+                for level in (AttributeIds.AccessLevel, AttributeIds.UserAccessLevel):
+                    await variable.set_attr_bit(level, ua.AccessLevel.HistoryRead)
         self._server.iserver.attribute_service = self
 
     async def scan(self, logic: Scan) -> None:
@@ -76,6 +86,12 @@ class ProcessImage(AttributeService):
                     raise ValueError(f'The scan gave a value for "{node}", which is not served.')
                 found = self._ids[node]
                 await self._store(found, _coerce(value, self._nodes[found]))
+            if time.monotonic() - self._sampled >= SAMPLED:
+                self._sampled = time.monotonic()
+                for found in (found for found, node in self._nodes.items() if not node.writable):
+                    value_now = self._aspace.read_attribute_value(found, AttributeIds.Value).Value
+                    stamped = ua.DataValue(value_now, SourceTimestamp=ua.DateTime.now(UTC))
+                    await self._history.save_node_value(found, stamped)
 
     async def write(self, params: ua.WriteParameters, user: User | None = None) -> list[ua.StatusCode]:
         if user is None or user.role == UserRole.Admin:  # The server's own upkeep: no client gets this role.

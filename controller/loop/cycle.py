@@ -26,6 +26,7 @@ from controller.ports import Clock, Event, Journal, Plant, Solver
 from controller.site.calendar import MINUTE
 from controller.site.cascade import joined, views_of
 from controller.site.site import Site
+from controller.site.trace import Trace
 
 _STEPPED_BACK = "the clock has stepped back"
 
@@ -116,6 +117,27 @@ class Loop:
         with self._lock:
             for tier in self._named(model):
                 tier.planner.use_series_of(views[tier.name])
+
+    def past(self, quantity: str) -> Trace:
+        """A copy of what the ledger holds."""
+        with self._lock:
+            trace = self.ledger.trace(quantity)
+            return Trace(trace.edges.copy(), trace.values.copy())
+
+    def fill(self, quantity: str, past: Trace) -> float:
+        """Enters a historian's values where the ledger has none. Returns for how many seconds that was."""
+        with self._lock:
+            entries = [] if self._stopped else self.ledger.fill(quantity, past)
+            if entries:
+                self._record.extend(entries)
+                self._record.flush(self.timeline.now)
+            return sum(entry.end - entry.start for entry in entries)
+
+    def plan_again(self) -> None:
+        """For when much more is known than the last plans were made on."""
+        with self._lock:
+            for tier in self._tiers:
+                tier.limits_changed = True
 
     def alarm(self, name: str, message: str) -> None:
         """For the faults of what runs the loop. An empty message clears the alarm."""

@@ -48,6 +48,20 @@ class Ledger:
         column.append(end, mean)
         return Entry(quantity, float(column.edges[column.count - 1]), end, float(mean))
 
+    def fill(self, quantity: str, past: Trace) -> list[Entry]:
+        """Takes `past` wherever nothing is known, and so counts no time twice. Returns what was taken."""
+        own = self.trace(quantity)
+        both = past.overlaid(own)
+        (taken,) = (np.isfinite(both.values) & np.isnan(own.at(both.edges[:-1]))).nonzero()
+        if len(taken):
+            # A gap at the end would count as time that is covered.
+            count = int(np.isfinite(both.values).nonzero()[0][-1]) + 1
+            column = self._columns[quantity] = _Column(both.edges[0], self.kept)
+            column.edges, column.values, column.count = both.edges.copy(), both.values.copy(), count
+        return [
+            Entry(quantity, float(both.edges[it]), float(both.edges[it + 1]), float(both.values[it])) for it in taken
+        ]
+
     def trace(self, quantity: str) -> Trace:
         column = self._columns.get(quantity)
         return Trace(column.edges[: column.count + 1], column.values[: column.count]) if column else Trace.empty()

@@ -14,7 +14,7 @@ from controller.site.cascade import cascade_problems
 from controller.site.fields import UNLIMITED, ZERO, extent
 from controller.site.naming import WRITTEN
 from controller.site.piped import piped_problems
-from controller.site.series import Hours, Overrides
+from controller.site.series import Hours, Overrides, Record
 from controller.site.site import Site
 from controller.site.table import place_of
 from controller.site.trace import Trace
@@ -183,6 +183,12 @@ def live_problems(site: Site) -> Iterator[Problem]:
             table = "tanks" if name in site.tanks else "reservoirs" if name in site.reservoirs else "aquifers"
             tags = f'"{name}.level"' if name in site.aquifers else f'"{name}.volume" or "{name}.level"'
             yield Problem(f"{table}.{name}", f"nothing measures it. Add {tags} to [tags].")
+    for view in [site.seen_by(model) for model in site.models]:
+        for quantity, varying in view.varying.items():
+            guessed = quantity.endswith((".flow", ".inflow", ".price", ".cost")) and not view.allocator
+            if isinstance(varying.series, Record) and varying.series.may_be_empty and not guessed:
+                cause = "the daemon could not plan without it if the historian were down at its first start"
+                yield Problem(varying.place, f"{cause}. Add fallback = NUMBER to its history.")
 
 
 def site_warnings(site: Site) -> Iterator[str]:
@@ -191,6 +197,12 @@ def site_warnings(site: Site) -> Iterator[str]:
     for name in site.piped.pumps if site.piped else ():
         if site.piped and name not in site.piped.station_of:
             yield f"pump {name} is in no station: the file's own controls run it, and its energy is not costed"
+    if (
+        site.historians
+        and site.historians.table.warm_start
+        and not {f"{it}.flow" for it in site.demands} & {*site.tags}
+    ):
+        yield "history.warm_start has nothing to fill: no demand's flow is among the [tags]"
     writes_flows = any(quantity.endswith(".flow") for quantity in site.setpoints)
     pumping = next((name for name, model in site.models.items() if not model.allocates), None)
     pumps = site.seen_by(pumping).pumps if pumping else () if site.models else site.pumps

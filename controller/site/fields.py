@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import time
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -18,6 +18,7 @@ from controller.errors import Problem, suggest
 from controller.site.calendar import HOUR, MINUTE, Calendar, Duration
 from controller.site.generated import District, Streamflow
 from controller.site.series import Constant, Pattern, Record, Series
+from controller.site.stored import StoredSeries
 from controller.site.table import LARGEST as LARGEST
 from controller.site.table import NotNegative
 from controller.site.table import Plain as Plain
@@ -28,8 +29,14 @@ from controller.site.table import written as written
 from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
 
+if TYPE_CHECKING:
+    from controller.site.history import Historians, Request
+
+ReadHistory = Callable[["Historians", "Request"], Trace | None]
+"""None if a daemon has yet to read it. Raises `ValueError`."""
+
 _IMPOSSIBLE = {"flow": 1e6, "energy": 1e6, "salinity": 1e6}  # in m3/s, kWh/m3 and mg/L: far beyond anything real
-_FORMS = ("daily", "weekly", "monthly", "steps", "file", "streamflow", "district")
+_FORMS = ("daily", "weekly", "monthly", "steps", "file", "history", "streamflow", "district")
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,8 @@ class Context:
     currency: str
     read_file: Callable[[SeriesTable, ZoneInfo, Measure], Trace]
     warnings: list[str] = field(default_factory=list)
+    historians: Historians | None = None
+    read_history: ReadHistory | None = None
 
 
 class Omission(Problem):
@@ -92,7 +101,7 @@ Instant = Annotated[float, PlainValidator(lambda value, info: context_of(info).c
 
 
 class SeriesTable(Table):
-    """A value that varies in time. It is a pattern, a generated series or a file."""
+    """A value that varies in time. It is a pattern, a generated series, a file or a historian's record."""
 
     daily: list[Signed] | None = Field(None, min_length=1)
     """Values for equal slices of the local day, from midnight."""
@@ -106,6 +115,8 @@ class SeriesTable(Table):
     """A river's monthly flows, generated from their statistics."""
     district: District | None = None
     """A district's daily demands, generated from their statistics."""
+    history: StoredSeries | None = None
+    """Where an OPC UA server or InfluxDB keeps the values."""
     file: str | None = Field(None, min_length=1)
     """A CSV, XLSX or USGS RDB file, relative to the site file."""
     column: str | None = None
@@ -122,9 +133,9 @@ class SeriesTable(Table):
     """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before".
     The default is "after", but "always" for a district."""
     start: Instant | None = Field(None, alias="from")
-    """Where a generated series begins. The default is 1950-01-01."""
+    """Where a generated series or a history begins. The default is 1950-01-01, or `look_back` before its end."""
     end: Instant | None = Field(None, alias="to")
-    """Where a generated series ends. The default is 2100-01-01."""
+    """Where a generated series or a history ends. The default is 2100-01-01, or the present."""
     unit: str | None = None
     """The unit of the values. A volume on a flow is the total for each entry. The default is the site's."""
     scale: Signed = 1.0
@@ -137,6 +148,8 @@ class SeriesTable(Table):
         self._refuse_stray_keys(forms[0])
         if generator := self.streamflow or self.district:
             return self._generated(forms[0], generator, measure, context)
+        if self.history is not None:
+            return self._stored(self.history, measure, context)
         if self.file is not None:
             return self._recorded(self.file, measure, context)
         size, totals = self._size(measure, context)
@@ -145,10 +158,10 @@ class SeriesTable(Table):
         return Pattern(forms[0], values, totals)  # type: ignore[arg-type]
 
     def _refuse_stray_keys(self, form: str) -> None:
-        generated = form in ("streamflow", "district")
+        generated = form in ("streamflow", "district", "history")
         if not generated and (self.start, self.end) != (None, None):
             key = "to" if self.start is None else "from"
-            raise ValueError(f'"{key}" belongs to a generated series. Remove it.')
+            raise ValueError(f'"{key}" belongs to a generated series or a history. Remove it.')
         allowed = {form, "unit", "scale", *(("known", "start", "end") if generated else ())}
         if form != "file" and (stray := sorted(self.model_fields_set - allowed)):
             raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
@@ -173,8 +186,38 @@ class SeriesTable(Table):
 
     def _recorded(self, file: str, measure: Measure, context: Context) -> Record:
         size, totals = self._size(measure, context)
-        signed = measure in ("price", "cost")
         rows = context.read_file(self, self.timezone or context.calendar.zone, measure)
+        return self._record(file, rows, size, totals, measure, context)
+
+    def _stored(self, stored: StoredSeries, measure: Measure, context: Context) -> Series:
+        if not (context.historians and context.read_history):
+            raise ValueError("its historian is not asked while the tables that describe it have problems. Mend those.")
+        if self.start is not None and self.end is not None and self.end <= self.start:
+            raise ValueError('"to" is not after "from". Correct one.')
+        known = self._known_or("after")
+        request = context.historians.of_series(stored, self.start, self.end, published=known != "after")
+        query, unit = request.query, self.unit or request.query.unit
+        if query.totaliser and measure != "flow":
+            raise ValueError("a totaliser gives a flow, and this is not a flow. Name another value.")
+        size, totals = self.model_copy(update={"unit": unit})._size("volume" if query.totaliser else measure, context)
+        if totals and not stored.interval:
+            raise ValueError(
+                f"a volume in {unit} is no flow. Add totaliser = true, or the interval that each value sums."
+            )
+        fallback = None if stored.fallback is None else number(stored.fallback, signed=measure in ("price", "cost"))
+        rows = context.read_history(context.historians, request)
+        if rows is None and fallback is not None:
+            return Constant(fallback * context.units.size(measure))
+        if rows is None:
+            return Record(str(query), Trace.empty(), known, may_be_empty=True)
+        if (gaps := np.isnan(rows.values).mean()) >= 0.25:
+            context.warnings.append(
+                f"{query}: {gaps:.0%} of it is gaps. If values are stored far apart, raise max_hold."
+            )
+        return replace(self._record(str(query), rows, size, totals, measure, context), may_be_empty=fallback is None)
+
+    def _record(self, file: str, rows: Trace, size: float, totals: bool, measure: Measure, context: Context) -> Record:
+        signed = measure in ("price", "cost")
         with np.errstate(over="ignore"):
             values = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
         impossible = (np.abs(values) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values < 0) & (not signed))

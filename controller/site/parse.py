@@ -18,7 +18,8 @@ from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.crosscheck import model_problems, site_problems, site_warnings
-from controller.site.fields import Context, Omission, SeriesTable, Table, UnknownKey, Zone, written
+from controller.site.fields import Context, Omission, ReadHistory, SeriesTable, Table, UnknownKey, Zone, written
+from controller.site.history import Historians, History
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.naming import NODES, naming_problems
@@ -130,6 +131,7 @@ SINGLE_TABLES: dict[str, type[Table]] = {
     "control": Control,
     "opcua": OpcUa,
     "influxdb": InfluxDb,
+    "history": History,
 }
 
 
@@ -139,6 +141,7 @@ def parse_site(
     kinds: Mapping[str, type[ModelSettings]],
     read_file: Callable[[SeriesTable, ZoneInfo, Measure], Trace],
     read_layout: Callable[[str], Layout],
+    read_history: ReadHistory | None = None,
 ) -> Site:
     """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it."""
     report = _Report()
@@ -151,7 +154,11 @@ def parse_site(
     chosen = report.read("units", UnitsTable, document.get("units", {}))
     units = Units(**chosen.model_dump()) if chosen else Units()
     calendar = Calendar(heading.timezone, heading.holidays) if heading else _best_calendar(document)
-    context = report.context = Context(units, calendar, heading.currency if heading else "", read_file)
+    historians = _historians(document, heading.name if heading else subject, calendar)
+    currency = heading.currency if heading else ""
+    context = report.context = Context(
+        units, calendar, currency, read_file, historians=historians, read_history=read_history
+    )
 
     raw = {key: report.entries(key, document.get(key, {})) for key in (*NAMED_TABLES, "models")}
     hydraulics = (
@@ -174,6 +181,10 @@ def parse_site(
     for key in ("opcua", "influxdb"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
 
+    report.read("history", History, document.get("history", {}))
+    report.problems += historians.problems(units) if historians else []
+    tables["historians"] = historians
+
     stations = tables.pop("stations")
     if hydraulics and layout:
         pumps = {name: report.read(place_of("links", name), Pump, it) or Pump() for name, it in raw["pumps"].items()}
@@ -193,6 +204,20 @@ def parse_site(
     if problems := [*report.problems, *site_problems(site, report.unread)] or model_problems(site):
         raise InputError(subject, problems)
     return replace(site, warnings=(*dict.fromkeys(context.warnings), *site_warnings(site)))
+
+
+def _historians(document: Mapping[str, Any], name: str, calendar: Calendar) -> Historians | None:
+    """Series need them before their own turn to be read. None if anything is amiss: it might mean another server."""
+    report = _Report()
+    history = report.read("history", History, document.get("history", {}))
+    control = report.read("control", Control, document.get("control", {}))
+    opcua = report.read("opcua", OpcUa, document["opcua"]) if "opcua" in document else None
+    influxdb = report.read("influxdb", InfluxDb, document["influxdb"]) if "influxdb" in document else None
+    written = report.entries("tags", document.get("tags", {}))
+    tags = {quantity: tag for quantity, table in written.items() if (tag := report.read("tags", Tag, table))}
+    if report.problems or not (history and control):
+        return None
+    return Historians(name, calendar, control.state, history, opcua, influxdb, tags)
 
 
 def _best_calendar(document: Mapping[str, Any]) -> Calendar:

@@ -32,6 +32,7 @@ _TABLES = {
     "tags": 'What is read from the plant, by quantity, such as "hill.volume".',
     "setpoints": 'What is written to the plant, by quantity, such as "booster.flow".',
     "influxdb": "Where readings and decisions are sent.",
+    "history": "Where the past is read from.",
 }
 
 

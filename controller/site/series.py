@@ -53,6 +53,8 @@ class Record:
     rows: Trace
     known: Literal["after", "always"] | float
     """When a row becomes known. A number is the local time, in seconds, on the day before the row's."""
+    may_be_empty: bool = False
+    """Whether it is a historian's with no fallback, which a daemon may have to start without."""
 
     def known_at(self, now: float, calendar: Calendar) -> Trace:
         if self.known == "always":

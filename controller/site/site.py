@@ -11,6 +11,7 @@ from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.fields import ZERO
+from controller.site.history import Historians
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
 from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff, reverse_of
@@ -51,6 +52,7 @@ class Site:
     """Each is among the `sources` too."""
     viewer: str | None = None
     """In a model's view, its name."""
+    historians: Historians | None = None
 
     @cached_property
     def stores(self) -> dict[str, Tank | Reservoir | Aquifer]:

@@ -1,0 +1,84 @@
+"""The secrets and certificates that a site file refers to."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from ipaddress import ip_address
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from controller.errors import InputError, PlantError, Problem
+from controller.site.live import OpcUa
+
+if TYPE_CHECKING:
+    from adapters.opcua.certificates import Identity
+    from adapters.opcua.security import Security
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """Its methods raise `InputError`, of `subject`."""
+
+    subject: str
+    folder: Path
+    state: str
+
+    def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
+        """`place` is the key without its `_env` or `_file`."""
+        if variable:
+            if not os.environ.get(variable):
+                raise self._refuse(f"{place}_env", f"the environment variable {variable} is not set. Set it.")
+            return os.environ[variable].strip()
+        try:
+            return beside(self.folder, file).read_text(encoding="utf-8-sig").strip() if file else None
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
+            raise self._refuse(f"{place}_file", f"{file} cannot be read: {cause}. Check the file.") from None
+
+    def identity(self, name: str) -> Identity:
+        from adapters.opcua.certificates import ensure_identity
+
+        return ensure_identity(beside(self.folder, self.state) / "pki", name)
+
+    def security(self, place: str, opcua: OpcUa) -> Security | None:
+        try:
+            return None if opcua.security == "none" else self._security(place, opcua)
+        except PlantError as error:
+            raise self._refuse(place, str(error)) from None
+
+    def _security(self, place: str, opcua: OpcUa) -> Security:
+        from adapters.opcua.certificates import Identity, load_certificate, load_identity
+        from adapters.opcua.security import Security
+
+        if opcua.server_certificate:
+            pinned = beside(self.folder, opcua.server_certificate)
+        elif is_loopback(opcua.endpoint):
+            pinned = self.identity("simulated-plant").certificate
+        else:
+            remedy = "Export the server's certificate, and name its file here."
+            raise self._refuse(f"{place}.server_certificate", f"without it any server would be trusted. {remedy}")
+        if opcua.certificate and opcua.private_key:
+            identity = Identity(beside(self.folder, opcua.certificate), beside(self.folder, opcua.private_key))
+        else:
+            identity = self.identity("standpipe")
+        load_identity(identity)
+        load_certificate(pinned)
+        return Security(identity, pinned, opcua.policy, encrypt=opcua.security == "sign_and_encrypt")
+
+    def _refuse(self, place: str, message: str) -> InputError:
+        return InputError(self.subject, [Problem(place, message)])
+
+
+def beside(folder: Path, name: str) -> Path:
+    """A path from a site file, which may have been written on Windows."""
+    return folder / name.replace("\\", "/")
+
+
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
