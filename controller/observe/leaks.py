@@ -31,5 +31,5 @@ def night_rise(flows: Trace, now: float, calendar: Calendar) -> tuple[float, flo
     usual, day = float(np.median(earlier)), float(np.nanmedian(wholes[:BEFORE]))
     scatter = 1.48 * float(np.median(np.abs(earlier - usual)))
     lifted = np.median(late) * day > (1 + LEAST_RISE / 5) * usual * np.median(wholes[BEFORE:])
-    rise = max(LEAST_RISE * usual, 4 * scatter, 0.02 * day)
+    rise = max(LEAST_RISE * usual, 3 * scatter, 0.02 * day)
     return (usual, float(np.median(late))) if lifted and late.min() > usual + rise else None

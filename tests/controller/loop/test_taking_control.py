@@ -10,7 +10,6 @@ from controller.ports import Reading
 from tests.rig import DEMAND, ENABLE, FLOW, HEARTBEAT, REMOTE, SETPOINT, VOLUME, wired
 from tests.sites import changed
 
-
 NO_ESTIMATES = {"control__estimate_for": "1s"}
 
 
