@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from adapters.credentials import beside as beside
 from adapters.history.series import StoredRows
 from adapters.series_files import SeriesFiles
-from adapters.text import decode
+from adapters.text import TooLargeError, decode, read_at_most
 from controller.errors import InputError, Problem, suggest
 from controller.models import KINDS
 from controller.site.fields import SeriesTable
@@ -24,6 +24,7 @@ from controller.site.trace import Trace
 from controller.site.units import Measure
 
 Document = dict[str, Any]
+_MOST_BYTES = 20_000_000
 
 
 def load_site(path: str | Path, settings: Iterable[str] = ()) -> Site:
@@ -64,6 +65,11 @@ def site_from(
             sheet=table.sheet,
             date_order=table.date_order,
             decimal=table.decimal,
+            epoch=str(table.epoch) if table.epoch else None,
+            max_hold=table.max_hold.usual if table.max_hold else None,
+            repeats=table.repeats,
+            missing=table.missing,
+            good_quality=table.good_quality,
             refuse_nan=measure in ("price", "cost"),
         )
         warnings.extend(column.warnings)
@@ -82,7 +88,9 @@ def site_from(
 
 def _read(path: Path) -> tuple[Document, list[str]]:
     try:
-        data = path.read_bytes()
+        data = read_at_most(path, _MOST_BYTES)
+    except TooLargeError as error:
+        raise InputError(path.name, [Problem("file", f"{error}. Keep long series in files of their own.")]) from None
     except OSError as error:
         remedy = 'Name a site file, or make one with "standpipe init DIR".'
         raise InputError(str(path), [Problem("file", f"it cannot be read: {error.strerror}. {remedy}")]) from None

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import droughts, history, live, orders, studies
+from adapters.cli import droughts, history, inspecting, live, orders, studies
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
 ):
     app.command()(command)
 app.command()(history.history)
+app.command()(inspecting.inspect)
 app.command()(droughts.tradeoff)
 app.command("yield")(droughts.safe_yield)
 

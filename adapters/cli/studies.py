@@ -43,9 +43,11 @@ def check(
     """Report every problem in a site file and its series."""
     from adapters.cli import tables
     from adapters.deployment import Deployment
+    from adapters.series_files.inspection import warn_of_demands
 
     deployment = Deployment.load(site, settings or (), connect=connect)
-    report: dict[str, Any] = {"site": deployment.site.name, "warnings": list(deployment.site.warnings)}
+    warnings = [*deployment.site.warnings, *warn_of_demands(deployment.site)]
+    report: dict[str, Any] = {"site": deployment.site.name, "warnings": warnings}
     if connect or deployment.site.opcua:
         deployment.require_plant()
     if connect:

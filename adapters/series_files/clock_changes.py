@@ -1,6 +1,7 @@
 """From the file's clock to UTC, through the skipped hour of spring and the doubled hour of autumn."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.series_files.dates import DAY, WrittenTimes, time_text
-from adapters.series_files.sheet import Cell, SeriesError, as_text, quoted
+from adapters.series_files.rows import Cell
+from adapters.series_files.sheet import SeriesError, as_text, quoted
 from adapters.series_files.table import Table
 from controller.site.calendar import Calendar
 
@@ -42,9 +44,13 @@ def place_in_zone(table: Table, times: WrittenTimes, zone: ZoneInfo) -> Instants
     before, after = _by_old_and_new_clock(times.wall, zone)
     absolute = ~np.isnan(times.offsets)
     before[absolute] = after[absolute] = times.wall[absolute] - times.offsets[absolute].astype(np.int64)
-    for index, label in times.labels.items():
-        fold = _fold_of_label(table, index, label, times.wall[index], zone)
-        before[index] = after[index] = after[index] if fold else before[index]
+    for label in np.unique(times.labels[times.labels != b""]).tolist():
+        rows = np.flatnonzero(times.labels == label)
+        # Rows of one day that have the same two readings share their answer.
+        wall = times.wall[rows]
+        fresh = np.diff([wall // DAY, wall - before[rows], wall - after[rows]], prepend=-1).any(axis=0)
+        folds = [_fold_of_label(table, at, label.decode(), times.wall[at], zone) for at in rows[fresh].tolist()]
+        before[rows] = after[rows] = np.where(np.array(folds)[np.cumsum(fresh) - 1], after[rows], before[rows])
     if not (times.wall % DAY).any():
         # These are whole days, and a day exists once even where the clocks change at midnight.
         after = before
@@ -58,7 +64,7 @@ def place_in_zone(table: Table, times: WrittenTimes, zone: ZoneInfo) -> Instants
         second = hour[_second_pass(table, times.wall, hour, in_order)]
         utc[second] = after[second]
         if second.size and not in_order:
-            row = table.rows[second[0]]
+            row = table.rows[int(second[0])]
             warnings.append(
                 f"{table.sheet.place(row)}: {time_text(table, row)} came twice as the clocks went back, and the rows "
                 "are out of order, so the two hours may be swapped. Sort the rows, or give the times offsets."
@@ -68,12 +74,16 @@ def place_in_zone(table: Table, times: WrittenTimes, zone: ZoneInfo) -> Instants
 
 def _by_old_and_new_clock(wall: Seconds, zone: ZoneInfo) -> tuple[Seconds, Seconds]:
     """The two readings differ only within a clock change, so only the rows near one are looked up singly."""
-    times, time_of_row = np.unique(wall, return_inverse=True)
-    earlier, later = (to_wall(near, zone) - near for near in (times - DAY, times + DAY))
-    before = wall - earlier[time_of_row]
+    first = wall.min() // DAY - 1
+    midnights = np.arange(first, wall.max() // DAY + 3) * DAY
+    offsets = to_wall(midnights, zone) - midnights
+    day = wall // DAY - first - 1
+    before = wall - offsets[day]
     after = before.copy()
-    for index in np.flatnonzero((earlier != later)[time_of_row]):
-        before[index], after[index] = (round(_local(wall[index], zone, fold).timestamp()) for fold in (0, 1))
+    near = np.flatnonzero((offsets[:-3] != offsets[3:])[day])
+    times, time_of_row = np.unique(wall[near], return_inverse=True)
+    for fold, readings in enumerate((before, after)):
+        readings[near] = np.array([round(_local(time, zone, fold).timestamp()) for time in times.tolist()])[time_of_row]
     return before, after
 
 
@@ -103,7 +113,7 @@ def _warn_of_utc_header(table: Table, shifted: NDArray[np.bool_], zone: ZoneInfo
 def _second_pass(table: Table, wall: Seconds, hour: NDArray[np.intp], in_order: bool) -> NDArray[np.bool_]:
     """Which rows of one doubled hour, given oldest first, come after the clocks went back."""
     times: list[int] = wall[hour].tolist()
-    cells = [table.rows[index].cells for index in hour]
+    cells = [row.cells for row in table.rows[np.sort(hour)]][:: 1 if hour[0] <= hour[-1] else -1]
     if in_order:
         moves = np.diff(times)
         turns = np.flatnonzero(moves < 0) if (moves < 0).any() else np.flatnonzero(moves == 0)
@@ -113,11 +123,13 @@ def _second_pass(table: Table, wall: Seconds, hour: NDArray[np.intp], in_order: 
     # Equal rows are two hours with one value, unless the rows before them are repeated as often.
     earlier = wall[wall < min(times)]
     copies = int((earlier == earlier.max()).sum()) if earlier.size else 1
-    seen: dict[int, list[list[Cell]]] = {}
+    versions: dict[int, list[list[Cell]]] = {}
+    for time, row in zip(times, cells, strict=True):
+        versions.setdefault(time, []).append(row)
+    all_equal = {time: rows.count(rows[0]) == len(rows) for time, rows in versions.items()}
+    seen: Counter[int] = Counter()
     second = []
     for time, row in zip(times, cells, strict=True):
-        versions = [other for at, other in zip(times, cells, strict=True) if at == time]
-        seen.setdefault(time, []).append(row)
-        all_equal = versions.count(row) == len(versions)
-        second.append(len(seen[time]) > copies if all_equal else row != versions[0])
+        seen[time] += 1
+        second.append(seen[time] > copies if all_equal[time] else row != versions[time][0])
     return np.array(second)

@@ -1,19 +1,21 @@
 """The time of each row as it is written, before any time zone."""
 
 import re
+from array import array
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.series_files.sheet import Row, SeriesError, as_text, quoted
+from adapters.series_files.options import DateOrder
+from adapters.series_files.rows import Flags, Row
+from adapters.series_files.sheet import SeriesError, as_text, quoted
 from adapters.series_files.spellings import MONTHS, Clock, read_clock, split_date
 from adapters.series_files.table import Table
 
-DateOrder = Literal["day_first", "month_first"]
 DAY = 86_400
+_MOST_ENDINGS = 200_000
 _EPOCH = date(1970, 1, 1)
 _EITHER_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d+)")
 _ORDER_IN_HEADER: dict[DateOrder, re.Pattern[str]] = {
@@ -25,8 +27,11 @@ _ORDER_IN_HEADER: dict[DateOrder, re.Pattern[str]] = {
 @dataclass(frozen=True)
 class WrittenTimes:
     wall: NDArray[np.int64]  # seconds since 1970 on the file's own clock
-    offsets: NDArray[np.float64]  # seconds ahead of UTC; NaN where the row gives none
-    labels: dict[int, str]  # zone abbreviations, by position in the table
+    offsets: NDArray[np.float32]  # seconds ahead of UTC; NaN where the row gives none
+    labels: NDArray[np.bytes_]  # zone abbreviations; empty where the row gives none
+
+    def of(self, rows: Flags) -> "WrittenTimes":
+        return WrittenTimes(self.wall[rows], self.offsets[rows], self.labels[rows])
 
 
 def time_text(table: Table, row: Row) -> str:
@@ -36,38 +41,56 @@ def time_text(table: Table, row: Row) -> str:
 
 
 def read_times(table: Table, order: DateOrder | None) -> WrittenTimes:
-    dates, clocks = zip(*(_split(table, row) for row in table.rows), strict=True)
-    first_rows: dict[str, Row] = {}
-    for text, row in zip(dates, table.rows, strict=True):
-        first_rows.setdefault(text, row)
+    dates, clocks, date_of_row, clock_of_row = _distinct_parts(table)
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(date_of_row), prepend=-1))
+    first_rows = dict(zip(dates, table.rows[firsts], strict=True))
     _refuse_short_year_first(table, first_rows)
     order = order or _date_order(table, first_rows)
-    days = {text: _day_number(table, row, text, order) for text, row in first_rows.items()}
+    days = np.array([_day_number(table, row, text, order) for text, row in first_rows.items()], dtype=np.int64)
     seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
-    offsets = np.array([np.nan if clock.offset is None else clock.offset for clock in clocks], dtype=np.float64)
+    offsets = np.array([np.nan if clock.offset is None else clock.offset for clock in clocks], dtype=np.float32)
     if _are_interval_ends(seconds, offsets):
         offsets[:] = np.nan
-    if (wild := np.flatnonzero(np.abs(offsets) > 14 * 3600)).size:
-        row = table.rows[wild[0]]
+    if (wild := np.flatnonzero((np.abs(offsets) > 14 * 3600)[clock_of_row])).size:
+        row = table.rows[int(wild[0])]
         raise SeriesError(table.sheet.place(row), f"{time_text(table, row)} has no real offset from UTC. Correct it.")
-    wall = np.array([days[text] for text in dates], dtype=np.int64) * DAY + seconds
-    return WrittenTimes(wall, offsets, {index: clock.label for index, clock in enumerate(clocks) if clock.label})
+    labels = np.array([(clock.label or "").encode() for clock in clocks])
+    return WrittenTimes((days * DAY)[date_of_row] + seconds[clock_of_row], offsets[clock_of_row], labels[clock_of_row])
 
 
-def _split(table: Table, row: Row) -> tuple[str, Clock]:
-    if parts := split_date(row.cell(table.date_column)):
-        text, rest = parts
-        if table.clock_column is not None:
-            rest = as_text(row.cell(table.clock_column)) or "missing"
-        if clock := read_clock(rest):
-            return text, clock
-    raise SeriesError(
-        table.sheet.place(row),
-        f"{time_text(table, row)} is not a date and time. Write it like 2024-03-31 14:00, or delete the row.",
-    )
+def _distinct_parts(table: Table) -> tuple[list[str], list[Clock], NDArray[np.intc], NDArray[np.intc]]:
+    """The different dates and times of day as they first appear, and which of them each row has.
+
+    Most rows start as the row before does and end as some earlier row did, and those need no parsing."""
+    dates: dict[str, int] = {}
+    clocks: dict[Clock, int] = {}
+    endings: dict[str, int] = {}
+    date_of_row, clock_of_row = array("i"), array("i")
+    cells = map(as_text, table.rows.column(table.date_column))
+    apart = table.clock_column is not None
+    if table.clock_column is not None:
+        cells = map("{}\0{}".format, cells, map(as_text, table.rows.column(table.clock_column)))
+    start, size, day = "\0\0", 0, 0
+    for cell in cells:
+        if not cell.startswith(start) or (clock := endings.get(cell[size:])) is None:
+            text, _, beside = cell.partition("\0")
+            date_text, rest = split_date(text) or ("", "")
+            rest = (beside or "missing") if apart else rest
+            if not date_text or (parsed := read_clock(rest)) is None:
+                row = table.rows[len(date_of_row)]
+                message = "is not a date and time. Write it like 2024-03-31 14:00, or delete the row."
+                raise SeriesError(table.sheet.place(row), f"{time_text(table, row)} {message}")
+            day, clock = dates.setdefault(date_text, len(dates)), clocks.setdefault(parsed, len(clocks))
+            start = cell.removesuffix(rest) if rest and cell.endswith(rest) else "\0\0"
+            size = len(start)
+            if len(endings) < _MOST_ENDINGS:
+                endings[rest] = clock
+        date_of_row.append(day)
+        clock_of_row.append(clock)
+    return list(dates), list(clocks), np.frombuffer(date_of_row, np.intc), np.frombuffer(clock_of_row, np.intc)
 
 
-def _are_interval_ends(seconds: NDArray[np.int64], offsets: NDArray[np.float64]) -> bool:
+def _are_interval_ends(seconds: NDArray[np.int64], offsets: NDArray[np.float32]) -> bool:
     """The end of 01:00-02:00 looks like an offset from UTC, but moves on with every row."""
     if not (offsets <= 0).all():
         return False

@@ -34,8 +34,10 @@ def row_ends(starts: Seconds, written: Seconds, zone: ZoneInfo) -> Seconds:
 
 def are_dated_within_months(written: Seconds) -> bool:
     """Whether there is a row for each month, dated on a day other than its first."""
+    if written.size <= 2 or np.diff(written).min() < 28 * DAY:
+        return False
     months = written.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
-    monthly = written.size > 2 and np.diff(written).min() >= 28 * DAY and np.median(np.diff(months)) == 1
+    monthly = np.median(np.diff(months)) == 1
     return bool(monthly and (written - _month_starts(months) >= DAY).all())
 
 
@@ -43,10 +45,9 @@ def with_gaps(
     starts: Seconds, ends: Seconds, values: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Edges and values, with one NaN for each stretch that no row covers."""
-    edges = np.union1d(starts, ends)
-    filled = np.full(edges.size - 1, np.nan)
-    filled[np.searchsorted(edges, starts)] = values
-    return edges.astype(np.float64), filled
+    gaps = np.flatnonzero(ends[:-1] < starts[1:])
+    edges = np.insert(np.append(starts, ends[-1]), gaps + 1, ends[gaps])
+    return edges.astype(np.float64), np.insert(values, gaps + 1, np.nan)
 
 
 def _calendar_times(starts: Seconds, written: Seconds, zone: ZoneInfo) -> Seconds | None:
@@ -85,15 +86,16 @@ def _steps(spacings: Seconds) -> Seconds:
     needed = np.where(spacings[firsts] > usual, _NEW_WIDER_INTERVAL_WITHIN, _NEW_INTERVAL)
     needed[[0, -1]] = _NEW_INTERVAL
     needed[spacings[firsts] == usual] = 2
-    steady = np.flatnonzero(np.repeat(lengths >= needed, lengths))
+    steady = np.flatnonzero(lengths >= needed)
     if not steady.size:
         return np.full(spacings.size + 1, usual, dtype=np.int64)
-    rows = np.arange(spacings.size)
-    previous = spacings[steady[np.maximum(np.searchsorted(steady, rows, side="right") - 1, 0)]]
-    coming = spacings[steady[np.minimum(np.searchsorted(steady, rows), steady.size - 1)]]
+    runs, spacings = np.arange(firsts.size), spacings[firsts]
+    previous = spacings[steady[np.maximum(np.searchsorted(steady, runs, side="right") - 1, 0)]]
+    coming = spacings[steady[np.minimum(np.searchsorted(steady, runs), steady.size - 1)]]
     # Between steady runs the old interval lasts, unless the row already keeps to the new one.
     steps = np.where((spacings == coming) | (spacings < previous), coming, previous)
-    return np.append(steps, steps[-1])
+    lengths[-1] += 1
+    return np.repeat(steps, lengths)
 
 
 def _usual(spacings: Seconds) -> int:

@@ -2,18 +2,33 @@
 
 import math
 import re
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from adapters.series_files.sheet import Cell, Row, SeriesError, Sheet, quoted
+from adapters.series_files.options import DecimalMark, Options
+from adapters.series_files.rows import Cell, Rows
+from adapters.series_files.sheet import SeriesError, Sheet, as_text, plain, quoted
 
-DecimalMark = Literal[".", ","]
 _GAP_WORDS = {"", "n/a", "na", "n/e", "-", "--", "\u2013", "\u2014", "bad", "#n/a", "null", "none"}
 # In a workbook these cells arrive empty, and the same sheet saved as CSV must read alike.
 _GAP_WORDS |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+# What historians and loggers write in place of a value, and a spreadsheet's errors in other languages.
+_STATUS = re.compile(
+    r"""[(\[<]?(
+      (bad|uncertain)[a-z\ _:,/()-]* | no[\ _]?(data|value|result|sample|good\ data) | null
+    | missing | invalid | unknown
+    | err(or)? | fault | fail(ed|ure)? | (comms?|calc|equip|sensor)[\ _]?(fail(ed|ure)?|error|loss|lost|off)
+    | (i/o\ |scan\ )?timeout | (arc\ )?off-?line | shutdown | intf\ shut | scan\ off | pt\ created | configure
+    | not\ (connect(ed)?|available) | unavailable | out\ of\ (serv(ice)?|range) | (over|under)\ ?range | unit\ down
+    | n[./]\ ?[adcv]\.? | nd | k\.\ ?a\. | s/d | nil | [-?*_]+
+    | \#(nv|n/[bd]|wert!|valeur!|valore!|\u00a1?valor!|bezug!)
+    )[)\]>]?""",
+    re.VERBOSE,
+)
+_CODES = (-99999, -32768, -9999, -999.99, -999.9, -999, -99.9, -99, 999, 9999, 32767, 65535, 99999, 999999)
+_ONLY_PLAIN = {mark: str.maketrans("", "", f"0123456789-\n{mark}") for mark in ".,"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _ACCOUNTING_NEGATIVE = re.compile(r"\(([\d.,][^()]*)\)|([\d.,].*)-")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|\u221e)", re.IGNORECASE)
@@ -50,29 +65,60 @@ def _respelt(cell: str) -> str:
 
 
 def is_gap(cell: Cell) -> bool:
-    return isinstance(cell, str) and (cell.casefold() in _GAP_WORDS or bool(_NOT_FINITE.fullmatch(cell)))
+    return isinstance(cell, str) and (_is_gap_word(cell) or bool(_NOT_FINITE.fullmatch(cell)))
 
 
-def read_values(
-    sheet: Sheet, rows: list[Row], index: int, name: str, decimal: DecimalMark | None, refuse_nan: bool
-) -> NDArray[np.float64]:
-    mark = decimal or _decimal_mark(sheet, rows, index)
-    values = np.empty(len(rows))
-    for position, row in enumerate(rows):
-        cell = row.cell(index)
-        value = _value(cell, mark)
-        if value is None:
-            cause = "is not a number. Correct it, or leave it empty."
-            if is_number(cell):
-                cause = f'is not a number with "{mark}" as the decimal mark. Correct it, or set `decimal`.'
-            raise SeriesError(sheet.place(row), f"{quoted(cell)} in {quoted(name)} {cause}")
-        if not math.isfinite(value):
-            if refuse_nan and str(cell).casefold() not in _GAP_WORDS:
-                message = f"{quoted(cell)} in {quoted(name)} is not a finite number. Correct it, or leave it empty."
-                raise SeriesError(sheet.place(row), message)
-            value = math.nan
-        values[position] = value
+def _is_gap_word(cell: str) -> bool:
+    return cell.casefold() in _GAP_WORDS or bool(_STATUS.fullmatch(cell.casefold()))
+
+
+def read_values(sheet: Sheet, rows: Rows, index: int, name: str, options: Options) -> NDArray[np.float64]:
+    words = {plain(it) for it in options.missing if isinstance(it, str)}
+    if words:
+        rows = rows.rewritten(index, lambda cells: ["" if plain(as_text(it)) in words else it for it in cells])
+    mark = options.decimal or _decimal_mark(sheet, rows, index)
+    values, done = np.empty(len(rows)), 0
+    for cells in rows.batches(index):
+        batch = values[done : done + len(cells)]
+        batch[:] = _plain_numbers(cells, mark) or np.array([_value(cell, mark) for cell in cells], dtype=float)
+        for at in np.flatnonzero(~np.isfinite(batch)).tolist():
+            if cause := _fault(cells[at], mark, options.refuse_nan):
+                raise SeriesError(sheet.place(rows[done + at]), f"{quoted(cells[at])} in {quoted(name)} {cause}")
+            batch[at] = math.nan
+        done += len(cells)
+    codes = [_value(it, ".") for it in options.missing]
+    values[np.isin(values, [code for code in codes if code is not None])] = math.nan
     return values
+
+
+def suspect_code(values: NDArray[np.float64]) -> float | None:
+    """A usual code for a missing value, if it stands far outside all the other values."""
+    coded = np.isin(values, _CODES)
+    if not coded.any():
+        return None
+    code, others = max(values[coded].tolist(), key=abs), np.abs(values[~coded & ~np.isnan(values)])
+    return float(code) if others.size and abs(code) > 3 * others.max() > 0 else None
+
+
+def _plain_numbers(cells: Sequence[Cell], mark: DecimalMark) -> list[float] | None:
+    """Most batches hold nothing but digits, signs and the mark, and need no look at each cell."""
+    try:
+        text = "\n".join(cells)  # type: ignore[arg-type]
+        numbers = [] if text.translate(_ONLY_PLAIN[mark]) else text.replace(",", ".").split("\n")
+        return list(map(float, numbers)) if len(numbers) == len(cells) else None
+    except (TypeError, ValueError):
+        return None
+
+
+def _fault(cell: Cell, mark: DecimalMark, refuse_nan: bool) -> str | None:
+    """What is wrong with a cell that gave no finite value."""
+    if _value(cell, mark) is None:
+        if is_number(cell):
+            return f'is not a number with "{mark}" as the decimal mark. Correct it, or set `decimal`.'
+        return "is not a number. Correct it, leave it empty, or list it in `missing`."
+    if refuse_nan and not _is_gap_word(str(cell)):
+        return "is not a finite number. Correct it, or leave it empty."
+    return None
 
 
 def _value(cell: Cell, mark: DecimalMark) -> float | None:
@@ -85,16 +131,18 @@ def _value(cell: Cell, mark: DecimalMark) -> float | None:
     return math.nan if is_gap(cell) else None
 
 
-def _decimal_mark(sheet: Sheet, rows: list[Row], index: int) -> DecimalMark:
-    if mark := _proven_mark(row.cell(index) for row in rows):
+def _decimal_mark(sheet: Sheet, rows: Rows, index: int) -> DecimalMark:
+    commas = rows.holding(index, ",") | rows.holding(index, "\uff0c")
+    # Files of commas come from places that write a decimal point.
+    if (sheet.delimiter == "," or sheet.writes_points) and not commas.any():
+        return "."
+    if mark := _proven_mark(rows.sparingly(index)):
         return mark
     # No cell proves the mark, so every number that has one could be read both ways.
-    marked = [row for row in rows if isinstance(cell := row.cell(index), str) and _has_mark(cell) and is_number(cell)]
-    if not marked:
-        return "."
-    # Files of commas come from places that write a decimal point.
-    points = sheet.delimiter == "," or sheet.writes_points
-    if points and not any("," in _respelt(str(row.cell(index))) for row in marked):
+    marked = rows[rows.where(index, lambda cell: isinstance(cell, str) and _has_mark(cell) and is_number(cell))]
+    if not marked or (
+        (sheet.delimiter == "," or sheet.writes_points) and not rows[commas].where(index, is_number).any()
+    ):
         return "."
     if mark := _proven_mark(cell for row in rows for cell in row.cells):
         return mark

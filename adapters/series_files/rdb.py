@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
-from adapters.series_files.sheet import Cell, Row, SeriesError, Sheet, as_text, quoted
+from adapters.series_files.rows import Cell, Row, Rows
+from adapters.series_files.sheet import SeriesError, Sheet, as_text, quoted
 
 _FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)
 _NOT_A_VALUE = re.compile(r".*_cd|site_no|ts_id|dd_nu|loc_web_ds|count_nu")
@@ -33,9 +34,9 @@ def from_rdb(sheet: Sheet) -> Sheet:
         return sheet
     if "tz_cd" in names[1:]:
         rows = [_with_offset(row, names.index("tz_cd")) for row in rows]
-    table = [Row(row.number, [_without_code(row.cell(index)) for index in kept]) for row in rows]
+    table = (Row(row.number, [_without_code(row.cell(index)) for index in kept]) for row in rows)
     headings = Row(header.number, [header.cells[index] for index in kept])
-    return replace(sheet, rows=[headings, *table], writes_points=sheet.delimiter == "\t")
+    return replace(sheet, rows=Rows.of(chain([headings], table)), writes_points=sheet.delimiter == "\t")
 
 
 def _is_header(row: Row, below: list[Row]) -> bool:

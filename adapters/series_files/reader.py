@@ -1,32 +1,36 @@
-"""One column of a file, as values between UTC edges."""
+"""From a file and a name to the rows that are meant."""
 
-from dataclasses import dataclass
-from itertools import compress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
+from adapters.series_files import long_layout
 from adapters.series_files.clock_changes import Instants, place_in_zone
-from adapters.series_files.dates import DateOrder, WrittenTimes, read_times, time_text
+from adapters.series_files.column import Column, RepeatError, Series, read_column
+from adapters.series_files.dates import WrittenTimes, read_times
 from adapters.series_files.formats import read_sheets
-from adapters.series_files.intervals import are_dated_within_months, row_ends, with_gaps
-from adapters.series_files.numbers import DecimalMark, is_gap, read_values
+from adapters.series_files.options import Epoch, Options
+from adapters.series_files.quality import distrusted, quality_column, warn_of_unused_quality
 from adapters.series_files.rdb import from_rdb
-from adapters.series_files.sheet import Row, SeriesError, Sheet, quoted
+from adapters.series_files.serial_times import with_serials_spelt
+from adapters.series_files.sheet import SeriesError, Sheet, quoted
 from adapters.series_files.split_dates import with_dates_joined
 from adapters.series_files.table import Table, find_table
 from controller.errors import suggest
 
 
 @dataclass(frozen=True)
-class Column:
-    """`values[i]` holds from `edges[i]` to `edges[i + 1]`, in UTC epoch seconds. NaN is a gap."""
+class Contents:
+    """What a table offers. Each of `names` can be given as a `column`."""
 
-    edges: NDArray[np.float64]
-    values: NDArray[np.float64]
-    warnings: tuple[str, ...]
+    sheet: str | None
+    rows: int
+    times: list[str]  # the headings that the times come from
+    tags: str | None  # the heading of the tags, in a long layout
+    names: list[str]
 
 
 class SeriesFiles:
@@ -34,56 +38,106 @@ class SeriesFiles:
 
     def __init__(self) -> None:
         self._sheets: dict[Path, list[Sheet]] = {}
-        self._tables: dict[tuple[Path, str | None], Table] = {}
-        self._times: dict[tuple[Path, str | None, ZoneInfo, DateOrder | None], tuple[WrittenTimes, Instants]] = {}
+        self._tables: dict[tuple[Sheet, Epoch | None], Table] = {}
+        self._written: dict[tuple[object, ...], WrittenTimes] = {}
+        self._instants: dict[tuple[object, ...], Instants] = {}
         self._columns: dict[tuple[object, ...], Column] = {}
 
-    def column(
-        self,
-        path: Path,
-        column: str | None,
-        zone: ZoneInfo,
-        *,
-        sheet: str | None = None,
-        date_order: DateOrder | None = None,
-        decimal: DecimalMark | None = None,
-        refuse_nan: bool = False,
-    ) -> Column:
-        """Bad input raises a ValueError that gives the place, the cause and the remedy on one line."""
+    def column(self, path: Path, column: str | None, zone: ZoneInfo, **options: Any) -> Column:
+        """The keywords are those of `Options`. Bad input raises a ValueError that gives the place, the cause and the
+        remedy on one line."""
+        given = Options(**options)
+        key = (path, column, zone, given)
+        if key not in self._columns:
+            self._columns[key] = self._read(self._choose_table(path, column, given), column, zone, given)
+        return self._columns[key]
+
+    def contents(self, path: Path, **options: Any) -> list[Contents]:
+        given = Options(**options)
+        return [self._contents(table, given) for table in self._tables_of(path, given)]
+
+    def _contents(self, table: Table, options: Options) -> Contents:
+        times = [table.name(index) for index in (table.date_column, table.clock_column) if index is not None]
+        index = long_layout.headed_tag_column(table)
+        if index is None:
+            index = long_layout.likely_tag_column(table, self._times(table, options).wall)
+        if index is not None:
+            return Contents(table.sheet.name, len(table.rows), times, table.name(index), long_layout.tags(table, index))
+        names = [table.name(index) for index in table.value_columns if table.holds_numbers(index)]
+        return Contents(table.sheet.name, len(table.rows), times, None, names)
+
+    def _read(self, table: Table, column: str | None, zone: ZoneInfo, options: Options) -> Column:
+        tags = _tag_column(table, column)
+        if tags is not None:
+            return read_column(self._of_tag(table, tags, column, zone, options), zone, options)
+        series = self._of_column(table, table.find_column(column), zone, options)
+        if options.repeats is None:
+            try:
+                return read_column(series, zone, options)
+            except RepeatError:
+                if (tags := long_layout.likely_tag_column(table, series.wall)) is None:
+                    raise
+        # Tags must never be averaged with each other.
+        if (tags := long_layout.likely_tag_column(table, series.wall)) is not None:
+            raise long_layout.choose_a_tag(table, tags)
+        return read_column(series, zone, options)
+
+    def _of_column(self, table: Table, index: int, zone: ZoneInfo, options: Options) -> Series:
+        written, key = self._times(table, options), (table, options.date_order, zone)
+        if key not in self._instants:
+            self._instants[key] = place_in_zone(table, written, zone)
+        series = Series(
+            table, index, table.name(index), written.wall, self._instants[key], np.zeros_like(written.wall, bool)
+        )
+        if options.good_quality and index != quality_column(table):
+            return replace(series, distrusted=distrusted(table, table, options.good_quality))
+        return replace(series, warnings=tuple(warn_of_unused_quality(table, index)))
+
+    def _of_tag(self, table: Table, tags: int, tag: str | None, zone: ZoneInfo, options: Options) -> Series:
+        name, rows = long_layout.rows_of_tag(table, tags, tag)
+        index, all_times = long_layout.value_column(table, tags), self._times(table, options)
+        own, times = replace(table, rows=table.rows[rows]), all_times.of(rows)
+        bad, outlasted_by = distrusted(table, own, options.good_quality), int(all_times.wall.max() - times.wall.max())
+        return Series(own, index, name, times.wall, place_in_zone(own, times, zone), bad, outlasted_by)
+
+    def _times(self, table: Table, options: Options) -> WrittenTimes:
+        if (table, options.date_order) not in self._written:
+            self._written[table, options.date_order] = read_times(table, options.date_order)
+        return self._written[table, options.date_order]
+
+    def _tables_of(self, path: Path, options: Options) -> list[Table]:
+        """Sheets of notes are passed over."""
         if path not in self._sheets:
             self._sheets[path] = read_sheets(path)
-        table = (
-            self._find_table(path, column) if sheet is None else self._table(path, _named(self._sheets[path], sheet))
-        )
-        index = table.find_column(column)
-        key = (path, table.sheet.name, zone, date_order)
-        if key not in self._times:
-            written = read_times(table, date_order)
-            self._times[key] = written, place_in_zone(table, written, zone)
-        request = (*key, index, decimal, refuse_nan)
-        if request not in self._columns:
-            self._columns[request] = _read_column(table, index, *self._times[key], zone, decimal, refuse_nan)
-        return self._columns[request]
-
-    def _table(self, path: Path, sheet: Sheet) -> Table:
-        if (path, sheet.name) not in self._tables:
-            self._tables[path, sheet.name] = find_table(with_dates_joined(from_rdb(sheet)))
-        return self._tables[path, sheet.name]
-
-    def _find_table(self, path: Path, column: str | None) -> Table:
-        """The only table that could be meant. Sheets of notes are passed over."""
         tables, faults = [], []
-        for sheet in self._sheets[path]:
+        for sheet in self._sheets[path] if options.sheet is None else [_named(self._sheets[path], options.sheet)]:
+            key = (sheet, options.epoch)
             try:
-                tables.append(self._table(path, sheet))
+                if key not in self._tables:
+                    self._tables[key] = find_table(
+                        with_serials_spelt(with_dates_joined(from_rdb(sheet)), options.epoch)
+                    )
+                tables.append(self._tables[key])
             except SeriesError as fault:
                 faults.append((len(sheet.rows), fault))
         if not tables:
             raise max(faults, key=lambda entry: entry[0])[1]
-        tables = [table for table in tables if len(table.rows) > 1] or tables
-        matching = [table for table in tables if column is not None and table.columns_named(column)]
-        if len(matching or tables) == 1:
-            return (matching or tables)[0]
+        return [table for table in tables if len(table.rows) > 1] or tables
+
+    def _choose_table(self, path: Path, column: str | None, options: Options) -> Table:
+        """The only table that could be meant."""
+        tables = self._tables_of(path, options)
+        if len(tables) == 1:
+            return tables[0]
+        # Counts and tags are tried last, so that such a sheet never stands in the way of a plain one.
+        plain = [it for it in tables if not it.sheet.counts_time and long_layout.headed_tag_column(it) is None]
+        matching = plain
+        if column is not None:
+            matching = [table for table in plain if table.columns_named(column)] or [
+                it for it in tables if it.columns_named(column) or long_layout.column_with_tag(it, column) is not None
+            ]
+        if len(matching) == 1:
+            return matching[0]
         names = ", ".join(f'"{table.sheet.name}"' for table in matching or tables)
         if column is not None and not matching:
             known = dict.fromkeys(table.name(index) for table in tables for index in table.value_columns)
@@ -91,30 +145,9 @@ class SeriesFiles:
         raise SeriesError(path.name, f"several sheets could hold the series. Set `sheet` to one of {names}.")
 
 
-def _read_column(
-    table: Table,
-    index: int,
-    written: WrittenTimes,
-    instants: Instants,
-    zone: ZoneInfo,
-    decimal: DecimalMark | None,
-    refuse_nan: bool,
-) -> Column:
-    real = ~instants.skipped
-    rows = list(compress(table.rows, real.tolist()))
-    values = read_values(table.sheet, rows, index, table.name(index), decimal, refuse_nan)
-    kept = _sorted_without_repeats(table, rows, index, instants.utc[real], values)
-    _require_a_series(table, index, values[kept])
-    starts, wall = instants.utc[real][kept], written.wall[real][kept]
-    edges, filled = with_gaps(starts, row_ends(starts, wall, zone), values[kept])
-    warnings = (
-        *table.warnings,
-        *instants.warnings,
-        *_warn_of_skipped_times(table, index, instants, zone),
-        *_warn_of_shifted_months(table, wall),
-        *_warn_of_gaps(table, index, [rows[position] for position in np.sort(kept[np.isnan(values[kept])])]),
-    )
-    return Column(edges, filled, warnings)
+def _tag_column(table: Table, column: str | None) -> int | None:
+    listing = None if column is None or table.columns_named(column) else long_layout.column_with_tag(table, column)
+    return long_layout.headed_tag_column(table) if listing is None else listing
 
 
 def _named(sheets: list[Sheet], name: str) -> Sheet:
@@ -125,60 +158,3 @@ def _named(sheets: list[Sheet], name: str) -> Sheet:
             return sheet
     remedy = suggest(name, (str(sheet.name) for sheet in sheets))
     raise SeriesError(sheets[0].file, f"`sheet` is {quoted(name)}, but no sheet is so named. {remedy}")
-
-
-def _sorted_without_repeats(
-    table: Table, rows: list[Row], index: int, starts: NDArray[np.int64], values: NDArray[np.float64]
-) -> NDArray[np.intp]:
-    """The positions of the rows to keep, oldest first."""
-    _, kept, group = np.unique(starts, return_index=True, return_inverse=True)
-    originals = kept[group]
-    agree = (values == values[originals]) | (np.isnan(values) & np.isnan(values[originals]))
-    if not agree.all():
-        position = int(agree.argmin())
-        row, original = rows[position], rows[originals[position]]
-        raise SeriesError(
-            table.sheet.place(row),
-            f"{time_text(table, row)} has the value {quoted(row.cell(index))}, but {table.sheet.line(original)} "
-            f"gives {quoted(original.cell(index))} for the same time. Delete one, or set `timezone` if the clocks "
-            "went back then. A long layout, with a row for each tag, is not read yet.",
-        )
-    return kept
-
-
-def _require_a_series(table: Table, index: int, values: NDArray[np.float64]) -> None:
-    if values.size < 2:
-        message = "one time alone does not show how long a value holds. Add a second row, or use a constant."
-        raise SeriesError(table.sheet.place(table.rows[0]), message)
-    if np.isnan(values).all():
-        message = f"{quoted(table.name(index))} holds no numbers. Fill it in, or set `column` to another."
-        raise SeriesError(table.sheet.title, message)
-
-
-def _warn_of_skipped_times(table: Table, index: int, instants: Instants, zone: ZoneInfo) -> list[str]:
-    rows = [row for row in compress(table.rows, instants.skipped) if not is_gap(row.cell(index))]
-    if not rows:
-        return []
-    others = f", with {len(rows) - 1} more like it" * (len(rows) > 1)
-    return [
-        f"{table.sheet.place(rows[0])}: the clocks of {zone} skipped {time_text(table, rows[0])}, so its value "
-        f"{quoted(rows[0].cell(index))} was dropped{others}. If the file keeps another clock, set `timezone`."
-    ]
-
-
-def _warn_of_shifted_months(table: Table, written: NDArray[np.int64]) -> list[str]:
-    if not are_dated_within_months(written):
-        return []
-    return [
-        f"{table.sheet.title}: each row holds for a month from its date, such as {time_text(table, table.rows[0])}. "
-        "If the rows are calendar months, date each on the first, or write the month alone, as in 2024-03."
-    ]
-
-
-def _warn_of_gaps(table: Table, index: int, rows: list[Row]) -> list[str]:
-    if not rows:
-        return []
-    count = "1 cell that holds no value, read as a gap"
-    if len(rows) > 1:
-        count = f"{len(rows)} cells that hold no value, read as gaps"
-    return [f"{table.sheet.title}: {quoted(table.name(index))} has {count}, from {table.sheet.line(rows[0])}."]

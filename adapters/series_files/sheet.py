@@ -1,9 +1,11 @@
 """Rows of cells, which is what text files and workbooks have in common."""
 
+import unicodedata
 from dataclasses import dataclass
-from typing import NamedTuple
 
-Cell = str | float
+from adapters.series_files.rows import Cell, Row, Rows
+
+SAMPLE_ROWS = 500
 
 
 class SeriesError(ValueError):
@@ -16,23 +18,17 @@ class SeriesError(ValueError):
         return " ".join(": ".join(self.args).splitlines())
 
 
-class Row(NamedTuple):
-    number: int  # as an editor or a spreadsheet shows it
-    cells: list[Cell]
-
-    def cell(self, index: int) -> Cell:
-        return self.cells[index] if index < len(self.cells) else ""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """The rows that are not blank. A text file has a delimiter, and a workbook's sheet has a name."""
 
     file: str
-    rows: list[Row]
+    rows: Rows
     name: str | None = None
     delimiter: str | None = None
     writes_points: bool = False  # its format has a decimal point, so 1.500 is in no doubt
+    counts_time: bool = False  # its times were day numbers or Unix times
+    warnings: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -47,6 +43,10 @@ class Sheet:
 
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def quoted(cell: Cell) -> str:

@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 
-from adapters.series_files.sheet import Cell, Row, SeriesError, Sheet, as_text, quoted
+import numpy as np
+
+from adapters.series_files.rows import Cell, Row, Rows
+from adapters.series_files.sheet import SAMPLE_ROWS, SeriesError, Sheet, as_text, quoted
 from adapters.series_files.spellings import MONTHS, is_date
 
-_SAMPLE_ROWS = 500
 _HEADINGS = {
     "year": ("year", "yr", "yyyy", "year_nu"),
     "month": ("month", "mon", "mo", "mm", "month_nu"),
@@ -33,17 +35,17 @@ Columns = dict[str, int]  # of the parts of a date, from the year down
 
 def with_dates_joined(sheet: Sheet) -> Sheet:
     """A sheet that has no such columns, or has whole dates as well, comes back as it is."""
-    start = next((at for at, row in enumerate(sheet.rows[:_SAMPLE_ROWS]) if len(_columns(row)) > 1), None)
+    start = next((at for at, row in enumerate(sheet.rows[:SAMPLE_ROWS]) if len(_columns(row)) > 1), None)
     if start is None:
         return sheet
     header, rows = sheet.rows[start], sheet.rows[start + 1 :]
-    sample = rows[:_SAMPLE_ROWS]
+    sample = rows[:SAMPLE_ROWS]
     if 2 * sum(any(map(is_date, row.cells)) for row in sample) > len(sample):
         return sheet
     columns = _columns(header)
     if "hour" in columns and any(":" in as_text(row.cell(columns["hour"])) for row in sample):
         columns = dict(list(columns.items())[:3])  # a column of clock times is found as in any other table
-    rows = [row for row in rows if row.cells != header.cells]
+    rows = rows[np.array([row.cells != header.cells for row in rows], dtype=bool)]
     dates = [_date(sheet, row, columns) for row in rows]
     _refuse_water_years(sheet, header, [date for date in dates if date])
     _refuse_hours_from_one(sheet, header, [date for date in dates if len(date) > 3])
@@ -53,11 +55,11 @@ def with_dates_joined(sheet: Sheet) -> Sheet:
     def joined(row: Row, date: Cell) -> Row:
         return Row(row.number, [date, *[cell for index, cell in enumerate(row.cells) if index not in taken]])
 
-    table = [
+    table = (
         joined(row, _spelt(date) if date else row.cells[0] if _is_remark(row) else row.cell(columns["year"]))
         for row, date in zip(rows, dates, strict=True)
-    ]
-    return replace(sheet, rows=[joined(header, "date"), *table])
+    )
+    return replace(sheet, rows=Rows.of(chain([joined(header, "date")], table)))
 
 
 def _columns(header: Row) -> Columns:

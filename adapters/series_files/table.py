@@ -1,27 +1,26 @@
 """Finding the table on a sheet: its header, its times and its columns."""
 
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from adapters.series_files.numbers import is_number
-from adapters.series_files.sheet import Row, SeriesError, Sheet, as_text, quoted
+from adapters.series_files.rows import Row, Rows
+from adapters.series_files.serial_times import is_headed_as_clock
+from adapters.series_files.sheet import SAMPLE_ROWS, SeriesError, Sheet, as_text, plain, quoted
 from adapters.series_files.spellings import MONTHS, is_clock, is_date, split_date
 from controller.errors import suggest
 
-_SAMPLE_ROWS = 500
-_CLOCK_HEADER = re.compile(r"(local |start )?(time|hour|start|from|(uhr)?zeit|heure|h?ora|tijd)( ?[(\[].*)?")
-_SERIAL_TIME = re.compile(r"([1-6]\d{4}|1\d{9}|1\d{12})([.,]\d+)?")
-_TAG_HEADER = re.compile(r"(tag|point|signal|sensor|variable|parameter|item)?[ _]?(name|id)?")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     sheet: Sheet
     header: Row
     above: list[Row]  # the header and its neighbours, such as a row of units
-    rows: list[Row]
+    rows: Rows
     date_column: int
     clock_column: int | None
     warnings: tuple[str, ...]
@@ -29,18 +28,21 @@ class Table:
     def name(self, index: int) -> str:
         return as_text(self.header.cell(index)) or f"column {index + 1}"
 
-    @property
+    @cached_property
     def value_columns(self) -> list[int]:
-        width = max(len(self.header.cells), *(len(row.cells) for row in self.rows[:_SAMPLE_ROWS]))
+        width = max(len(self.header.cells), int(self.rows[:SAMPLE_ROWS].widths.max()))
         return [index for index in range(width) if index not in (self.date_column, self.clock_column)]
+
+    def holds_numbers(self, index: int) -> bool:
+        return any(map(is_number, self.rows.sparingly(index)))
 
     def columns_named(self, name: str) -> list[int]:
         """Case and spacing count only where they tell two columns apart."""
         columns = self.value_columns
         found = [index for index in columns if self.name(index) == name]
-        found = found or [index for index in columns if _plain(self.name(index)) == _plain(name)]
+        found = found or [index for index in columns if plain(self.name(index)) == plain(name)]
         for row in self.above:
-            found = found or [index for index in columns if name and _plain(as_text(row.cell(index))) == _plain(name)]
+            found = found or [index for index in columns if name and plain(as_text(row.cell(index))) == plain(name)]
         return found
 
     def find_column(self, name: str | None) -> int:
@@ -59,7 +61,7 @@ class Table:
         )
 
     def _only_column_of_numbers(self) -> int:
-        found = [index for index in self.value_columns if any(is_number(row.cell(index)) for row in self.rows)]
+        found = [index for index in self.value_columns if self.holds_numbers(index)]
         if len(found) == 1:
             return found[0]
         if not found:
@@ -72,21 +74,17 @@ class Table:
 def find_table(sheet: Sheet) -> Table:
     date_column = _date_column(sheet)
     start = _first_data_row(sheet.rows, date_column)
-    above = sheet.rows[max(0, start - 3) : start]
+    above = list(sheet.rows[max(0, start - 3) : start])
     header = _header(above, date_column)
     rows, warnings = _body(sheet, sheet.rows[start:], above, date_column)
-    table = Table(sheet, header, above, rows, date_column, _clock_column(sheet, header, rows, date_column), warnings)
+    clock_column = _clock_column(sheet, header, rows, date_column)
+    table = Table(sheet, header, above, rows, date_column, clock_column, (*sheet.warnings, *warnings))
     _refuse_split_numbers(table)
-    _refuse_long_layout(table)
     return table
 
 
-def _plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def _date_column(sheet: Sheet) -> int:
-    sample = sheet.rows[:_SAMPLE_ROWS]
+    sample = list(sheet.rows[:SAMPLE_ROWS])
     dates = Counter(index for row in sample for index, cell in enumerate(row.cells) if is_date(cell))
     if dates:
         columns = sorted(index for index, count in dates.items() if 2 * count >= max(dates.values()))
@@ -99,16 +97,10 @@ def _date_column(sheet: Sheet) -> int:
     if len(sample) == 1 and not any(map(is_number, sample[0].cells)):
         raise SeriesError(sheet.place(sample[0]), "there are no rows under the header. Add a row for each time.")
     for row in sample:
-        if len({MONTHS.get(_plain(as_text(cell))) for cell in row.cells} - {None}) == 12:
+        if len({MONTHS.get(plain(as_text(cell))) for cell in row.cells} - {None}) == 12:
             message = "each month has a column of its own. Write a row for each month, under Year and Month."
             raise SeriesError(sheet.place(row), message)
     row = sample[min(len(sample) - 1, 5)]
-    if _SERIAL_TIME.fullmatch(as_text(row.cells[0])):
-        raise SeriesError(
-            sheet.place(row),
-            f"no column holds dates, and {quoted(row.cells[0])} looks like a spreadsheet's day number or a Unix time. "
-            "Format the column as dates, such as 2024-03-31 14:00, and save the file again.",
-        )
     raise SeriesError(
         sheet.place(row),
         f"no column holds dates (this one starts with {quoted(row.cells[0])}). Write times such as 2024-03-31 14:00, "
@@ -116,7 +108,7 @@ def _date_column(sheet: Sheet) -> int:
     )
 
 
-def _first_data_row(rows: list[Row], date_column: int) -> int:
+def _first_data_row(rows: Rows, date_column: int) -> int:
     """A title may hold a date too, so the data are traced back from the first date with a number beside it."""
 
     def has_number(row: Row) -> bool:
@@ -127,11 +119,10 @@ def _first_data_row(rows: list[Row], date_column: int) -> int:
         mistyped = as_text(row.cell(date_column))[:1].isdigit() and has_number(row)
         return mistyped or is_date(row.cell(date_column))
 
-    dated = (index for index, row in enumerate(rows) if is_date(row.cell(date_column)))
-    first = next(dated)
-    start = first if has_number(rows[first]) else next((index for index in dated if has_number(rows[index])), first)
-    while start and is_data(rows[start - 1]):
-        start -= 1
+    dated = ((index, row) for index, row in enumerate(rows) if is_date(row.cell(date_column)))
+    first, row = next(dated)
+    start = first if has_number(row) else next((index for index, row in dated if has_number(row)), first)
+    start = 1 + max((index for index, row in enumerate(rows[:start]) if not is_data(row)), default=-1)
     # More dated rows above than a title would have are data, cut off by a faulty row.
     earlier = [row for row in rows[first:start] if is_date(row.cell(date_column))]
     return first if len(earlier) > 3 else start
@@ -148,13 +139,13 @@ def _header(above: list[Row], date_column: int) -> Row:
     return last
 
 
-def _body(sheet: Sheet, rows: list[Row], above: list[Row], date_column: int) -> tuple[list[Row], tuple[str, ...]]:
+def _body(sheet: Sheet, rows: Rows, above: list[Row], date_column: int) -> tuple[Rows, tuple[str, ...]]:
     """The rows without comments, the repeated headers of joined exports, and totals or notes at the foot."""
     headers = [row.cells for row in above]
-    body = [row for row in rows if row.cells not in headers and not _is_comment(row, date_column)]
-    end = len(body)
-    while end and not is_date(cell := body[end - 1].cell(date_column)) and not re.match(r"\d+[-/.]", as_text(cell)):
-        end -= 1
+    odd = rows.holding(0, "#") | rows.where(date_column, {row.cell(date_column) for row in above}.__contains__)
+    odd[odd] = [row.cells in headers or _is_comment(row, date_column) for row in rows[odd]]
+    body = rows[~odd]
+    end = _end_of_dates(body, date_column)
     if not end:
         raise SeriesError(sheet.title, "no row holds a time and a value. Add a row for each time.")
     warnings = tuple(
@@ -165,6 +156,15 @@ def _body(sheet: Sheet, rows: list[Row], above: list[Row], date_column: int) -> 
     return body[:end], warnings
 
 
+def _end_of_dates(rows: Rows, date_column: int) -> int:
+    for end in range(len(rows), 0, -SAMPLE_ROWS):
+        cells = list(rows[max(end - SAMPLE_ROWS, 0) : end].column(date_column))
+        for back, cell in enumerate(reversed(cells)):
+            if is_date(cell) or re.match(r"\d+[-/.]", as_text(cell)):
+                return end - back
+    return 0
+
+
 def _is_comment(row: Row, date_column: int) -> bool:
     first = row.cells[0]
     # A spreadsheet writes ##### for a date that does not fit its column: that is a lost time, not a comment.
@@ -172,9 +172,9 @@ def _is_comment(row: Row, date_column: int) -> bool:
     return marked and not is_date(row.cell(date_column))
 
 
-def _clock_column(sheet: Sheet, header: Row, rows: list[Row], date_column: int) -> int | None:
+def _clock_column(sheet: Sheet, header: Row, rows: Rows, date_column: int) -> int | None:
     """The column with the time of day, where the dates have none."""
-    sample = rows[:_SAMPLE_ROWS]
+    sample = list(rows[:SAMPLE_ROWS])
     dates = [parts for row in sample if (parts := split_date(row.cell(date_column)))]
     if any(clock.strip("0:. ") for _, clock in dates):
         return None
@@ -182,18 +182,18 @@ def _clock_column(sheet: Sheet, header: Row, rows: list[Row], date_column: int) 
     # A daily report may hold running hours or the time of the peak, which are not the time of the row.
     dates_repeat = len(set(dates)) < 0.75 * len(dates)
     for index in sorted(clocks):
-        named = not header.cells or _CLOCK_HEADER.fullmatch(_plain(as_text(header.cell(index))))
+        named = not header.cells or is_headed_as_clock(header.cell(index))
         if 2 * clocks[index] >= len(sample) and (dates_repeat or named):
             return index
     return _hour_column(sheet, header, rows) if dates_repeat else None
 
 
-def _hour_column(sheet: Sheet, header: Row, rows: list[Row]) -> int | None:
+def _hour_column(sheet: Sheet, header: Row, rows: Rows) -> int | None:
     """The column of whole hours, counted from 0."""
     for index, heading in enumerate(header.cells):
-        if not _CLOCK_HEADER.fullmatch(_plain(as_text(heading))):
+        if not is_headed_as_clock(heading):
             continue
-        cells = {as_text(row.cell(index)) for row in rows}
+        cells = set(map(as_text, rows.sparingly(index)))
         if not all(re.fullmatch(r"[0-2]?\d", cell) for cell in cells):
             continue
         if min(map(int, cells)) == 0:
@@ -212,23 +212,15 @@ def _refuse_split_numbers(table: Table) -> None:
     if table.sheet.delimiter != "," or width < 2:
         return
     named = max(index for index, cell in enumerate(table.header.cells, start=1) if cell != "")  # lines may end in ","
-    for row in table.rows:
-        if len(row.cells) > width and any(map(is_number, row.cells[named:])):
-            raise SeriesError(
-                table.sheet.place(row),
-                f"{quoted(','.join(map(as_text, row.cells)))} has {len(row.cells)} cells under a header of {width}. "
-                "Put numbers that hold a comma in quotation marks, or name every column.",
-            )
-
-
-def _refuse_long_layout(table: Table) -> None:
-    for index in table.value_columns:
-        if _TAG_HEADER.fullmatch(_plain(table.name(index))):
-            tags = Counter(row.cell(index) for row in table.rows)
-            names = [tag for tag in tags if tag != "" and not is_number(tag)]
-            if len(names) > 1:
-                raise SeriesError(
-                    table.sheet.title,
-                    f"{quoted(table.name(index))} lists several tags ({quoted(names[0])}, {quoted(names[1])}), "
-                    "and a historian's long layout is not read yet. Export one column for each tag.",
-                )
+    widths = table.rows.widths
+    wide = table.rows[widths > width]
+    split = np.zeros(len(wide), dtype=bool)
+    for index in range(named, widths.max()) if wide else ():
+        split |= wide.where(index, is_number)
+    if split.any():
+        row = wide[int(split.argmax())]
+        raise SeriesError(
+            table.sheet.place(row),
+            f"{quoted(','.join(map(as_text, row.cells)))} has {len(row.cells)} cells under a header of {width}. "
+            "Put numbers that hold a comma in quotation marks, or name every column.",
+        )

@@ -54,7 +54,7 @@ def cleaned(trace: Trace) -> Trace:
     return Trace(trace.edges, np.where(found.spikes | found.frozen, np.nan, trace.values))
 
 
-def runs(values: Floats | Flags) -> tuple[Ints, Ints]:
+def runs(values: Floats | Ints | Flags) -> tuple[Ints, Ints]:
     """The first row and the length of each run of equal values."""
     firsts = np.flatnonzero(np.concatenate([np.ones(min(len(values), 1), dtype=bool), values[1:] != values[:-1]]))
     return firsts, np.diff(firsts, append=len(values))
@@ -107,13 +107,13 @@ def _are_regular(trace: Trace, times: Floats, values: Floats, jumps: Floats) -> 
 
 def _flat(values: Floats, firsts: Ints, lengths: Ints, interval: float) -> Flags:
     """Which runs last many times as long as the longest run of an ordinary day near them."""
-    long = (lengths >= max(_FLAT_ROWS, _FLAT_SECONDS / interval)) & (values[firsts] != 0)
+    long: Flags = (lengths >= max(_FLAT_ROWS, _FLAT_SECONDS / interval)) & (values[firsts] != 0)
     if not long.any():
         return long
-    days, runs_in_day = runs(firsts // float(max(round(DAY / interval), _FLAT_ROWS)))
+    days, runs_in_day = runs(firsts // max(round(DAY / interval), _FLAT_ROWS))
     longest = np.pad(np.maximum.reduceat(lengths, days), _DAYS_AROUND, mode="symmetric")
     usual = np.sort(sliding_window_view(longest, 2 * _DAYS_AROUND + 1), axis=1)[:, _DAYS_AROUND]
-    flat = long & (lengths >= _FLAT_TIMES_USUAL * np.repeat(usual, runs_in_day))
+    flat: Flags = long & (lengths >= _FLAT_TIMES_USUAL * np.repeat(usual, runs_in_day))
     _, level, rests = np.unique(values[firsts[long]], return_inverse=True, return_counts=True)
     lively = len(firsts) > 0.75 * len(values)
     flat[long] &= (rests[level] < _HABIT) | (lively & (lengths[long] * interval >= DAY))

@@ -100,6 +100,20 @@ Span = Annotated[Duration, PlainValidator(Duration.parse, str)]
 Instant = Annotated[float, PlainValidator(lambda value, info: context_of(info).calendar.instant(value), str)]
 
 
+def _marks(value: object) -> tuple[str | float, ...]:
+    marks = value if isinstance(value, list) else [value]
+    return tuple(mark if isinstance(mark, str) else _code(mark) for mark in marks)
+
+
+def _code(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise ValueError('this is not a number or a word. Write it like [-9999, "Off"].')
+    return float(value)
+
+
+Marks = Annotated[tuple[str | float, ...], PlainValidator(_marks, list[str | float] | str | float)]
+
+
 class SeriesTable(Table):
     """A value that varies in time. It is a pattern, a generated series, a file or a historian's record."""
 
@@ -120,7 +134,7 @@ class SeriesTable(Table):
     file: str | None = Field(None, min_length=1)
     """A CSV, XLSX or USGS RDB file, relative to the site file."""
     column: str | None = None
-    """The heading of the values. Needed only where several columns hold numbers."""
+    """The heading of the values, or their tag in a long layout. Needed only where the file has several."""
     sheet: str | None = None
     """The workbook's sheet. Needed only where several could be meant."""
     timezone: Zone | None = None
@@ -129,6 +143,16 @@ class SeriesTable(Table):
     """How to read a date such as 01/02/2024, where the file does not settle it."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the file does not settle it."""
+    epoch: Literal["1900", "1904", "unix", 1900, 1904] | None = None
+    """What times that are written as numbers count from: a spreadsheet's "1900" or "1904", or "unix"."""
+    max_hold: Span | None = None
+    """For rows at irregular times: each value holds until the next row, but no longer than this."""
+    repeats: Literal["first", "last", "mean"] | None = None
+    """Which value counts where rows give several for one time. The default is to refuse the file."""
+    missing: Marks = ()
+    """Numbers or words that stand for a missing value, such as -9999."""
+    good_quality: Marks = ()
+    """The entries of the file's quality column that mark a value as good."""
     known: Annotated[Literal["after", "always"] | float, PlainValidator(_known, str)] | None = None
     """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before".
     The default is "after", but "always" for a district."""
@@ -186,6 +210,8 @@ class SeriesTable(Table):
 
     def _recorded(self, file: str, measure: Measure, context: Context) -> Record:
         size, totals = self._size(measure, context)
+        if totals and self.max_hold:
+            raise ValueError(f'"max_hold" is for rates, and "{self.unit}" makes each row a total. Remove one of them.')
         rows = context.read_file(self, self.timezone or context.calendar.zone, measure)
         return self._record(file, rows, size, totals, measure, context)
 

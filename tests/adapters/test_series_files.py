@@ -125,11 +125,9 @@ def test_a_total_under_the_table_is_left_out_with_a_warning(read):
         (at_times("2024-02-01 23:00", "2024-02-01 25:00"), None, "line 3: .*is not a date and time"),
         (at_times("24-03-01", "24-03-02"), None, "line 2: .*four digits"),
         (at_times("13/01/55", "14/01/55"), None, "line 2: .*1955 or 2055"),
-        (at_times("45364.5", "45365.5"), None, "day number or a Unix time. Format the column as dates"),
-        (at_times("1704067200", "1704070800"), None, "day number or a Unix time"),
         (at_times("2024-01-01 00:00 EST", "2024-01-01 01:00 EST"), None, "line 2: .*is in EST.*Set `timezone`"),
         ("date,hour,flow\n2024-01-01,1,5\n2024-01-01,2,5\n", "flow", 'line 1: "hour" has no hour 0'),
-        ("time,tag,value\n2024-01-01,a,1\n2024-01-02,b,2\n", None, "one column for each tag"),
+        ("time,tag,value\n2024-01-01,a,1\n2024-01-02,b,2\n", None, 'Set `column` to one of "a", "b"'),
     ],
 )
 def test_a_faulty_file_is_refused_with_the_place_and_the_cause(read, content, column, message):

@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from openpyxl import Workbook
 
-from adapters.series_files import SeriesFiles, reader
+from adapters.series_files import SeriesFiles
+from adapters.series_files import column as reader
 from adapters.site_file import site_from
 from tests.needs import shared
 from tests.sites import one_tank
