@@ -1,4 +1,4 @@
-"""A trade-off as a chart, in SVG."""
+"""A trade-off or a backtest as a chart, in SVG."""
 
 from collections.abc import Mapping
 from io import StringIO
@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 # Text stays text, a name with a $ in it is no formula, and the same study gives the same file.
 _STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "standpipe", "font.size": 10}
 _NUMBERS = "{:,.10g}"
+_DAYS_DRAWN, _DEMANDS_DRAWN = 14, 12
 
 
 def tradeoff_svg(title: str, report: Mapping[str, Any]) -> str:
@@ -50,6 +52,37 @@ def levies_svg(title: str, report: Mapping[str, Any]) -> str:
         axes.margins(x=0.17)
         figure.legend(drawn, list(curves.values()), loc="outside right upper")
         figure.supxlabel(f"Each point is marked with its {label('levy', units['levy'])}", fontsize=9)
+        return _svg(figure)
+
+
+def backtest_svg(title: str, unit: str, report: Mapping[str, Any]) -> str:
+    """For each demand, its last days with the newest forecast of each step, and the errors over the whole range."""
+    names = list(report["demands"])[:_DEMANDS_DRAWN]
+    times = np.array([time[:19] for time in report["times"]], dtype="datetime64[s]")
+    last = times > times[-1] - np.timedelta64(_DAYS_DRAWN, "D")
+    with rc_context(_STYLE):
+        figure = Figure(figsize=(11, 1.2 + 1.7 * len(names)), layout="constrained")
+        grid = figure.subplots(len(names), 2, squeeze=False, width_ratios=(5, 1))
+        for name, (axes, bars) in zip(names, grid, strict=True):
+            forecast, low, high, actual = (
+                np.array(report["series"][f"{name}.flow{it}"], dtype=float)[last]
+                for it in ("", "_low", "_high", "_actual")
+            )
+            band = f"{report['promised_coverage']:.1%} band"
+            axes.fill_between(times[last], low, high, color="C0", alpha=0.2, linewidth=0, label=band)
+            axes.plot(times[last], forecast, color="C0", linewidth=1, label="forecast", gid=f"{name}.flow")
+            axes.plot(times[last], actual, ".", color="0.1", markersize=2.5, label="measured")
+            axes.set(ylabel=label(name, unit), axisbelow=True, xmargin=0)
+            axes.grid(color="0.9")
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=name == names[-1]))  # type: ignore[no-untyped-call]
+            errors = [report["demands"][name][f"{it}_error"] or 0 for it in ("last_week", "profile", "forecast")]
+            drawn = bars.barh(["last week", "profile", "forecast"], errors, color=["0.75", "0.55", "C0"])
+            bars.bar_label(drawn, [f"{it:.3g}" if it else "" for it in errors], padding=3, fontsize=9)
+            bars.set(xticks=[], xmargin=0.4, frame_on=False)
+        grid[0, 1].set_title(f"mean error ({unit})", fontsize=10)
+        more = len(report["demands"]) - len(names)
+        figure.suptitle(title + f" ({more} more demands are not drawn)" * bool(more))
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         return _svg(figure)
 
 

@@ -106,7 +106,7 @@ class Deployment:
     def series_stamps(self) -> list[tuple[int, int] | None]:
         """Changes when a series file does, or what has been read from a historian."""
         series = (it.series for view in (self.site, *every_view(self.site).values()) for it in view.varying.values())
-        names = sorted({it.file for it in series if isinstance(it, Record)})
+        names = sorted({it.file for it in (*series, *self.site.weather.records.values()) if isinstance(it, Record)})
         return [*(_stamp(self.file(name)) for name in names), (self.stored.version, 0)]
 
     def with_series_reread(self) -> Site:

@@ -6,13 +6,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.api import forecast_at, plan_at, replay_between, tradeoff_at, yield_of
+    from controller.api import backtest_between, forecast_at, plan_at, replay_between, tradeoff_at, yield_of
     from controller.errors import InputError, SolveError
     from controller.stress import stress_at
 
 __all__ = [
     "InputError",
     "SolveError",
+    "backtest_between",
     "forecast_at",
     "plan_at",
     "replay_between",

@@ -18,6 +18,7 @@ from controller.site.live import COVERAGE, MOST_STEPS
 from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.trace import Floats
+from controller.studies.backtest import backtest_report
 from controller.studies.safe_yield import Question, yield_report
 from controller.studies.tradeoff import tradeoff_report
 
@@ -36,12 +37,7 @@ def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
     now = _start(site, at)
     fastest = min(site.models.values(), key=lambda settings: settings.step.usual, default=None)
     step = fastest.step if fastest else Duration(HOUR)
-    try:
-        length = Duration.parse(horizon)
-        if length.usual > 50 * MOST_STEPS * step.usual:
-            raise ValueError(f"{length} is over {50 * MOST_STEPS:,} steps of {step}. Shorten it.")
-    except ValueError as error:
-        raise InputError("the command", [Problem("--horizon", str(error))]) from None
+    length = _duration(horizon, "--horizon", step)
     if fastest and fastest.allocates:
         site = site.seen_by(next(name for name, settings in site.models.items() if settings is fastest))
     grid = Grid.ahead(now, Cadence(fastest.origin(now, site.calendar) if fastest else now, step, site.calendar), length)
@@ -53,7 +49,27 @@ def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
             series |= {quantity: values, f"{quantity}_low": low, f"{quantity}_high": high}
         elif isinstance(site.varying[quantity].series, Record):
             series[quantity] = values
-    return {**timed_series(site, grid.edges, series), "notes": list(outlook.notes)}
+    return {**timed_series(site, grid.edges, series), "notes": list(outlook.notes), "learned": [*outlook.learned]}
+
+
+def backtest_between(
+    site: Site,
+    start: Time,
+    end: Time,
+    horizon: str = "24h",
+    every: str = "1d",
+    coverage: float | None = None,
+    progress: Callable[[str, float], None] = lambda stage, share: None,
+) -> dict[str, Any]:
+    """Scores the forecasts of each recorded demand. The step and `coverage` are the fastest pumping model's."""
+    pumping = (settings for settings in site.models.values() if not settings.allocates)
+    fastest = min(pumping, key=lambda settings: settings.step.usual, default=None)
+    step, promised = (fastest.step, fastest.coverage) if fastest else (Duration(HOUR), COVERAGE)
+    if coverage is not None and not 0 < coverage < 1:
+        raise InputError("the command", [Problem("coverage", f"{coverage:g} is not between 0 and 1. Write 0.95.")])
+    starts = Cadence(_instant(site, start, "--from"), _duration(every, "--every", step), site.calendar)
+    last, length = _instant(site, end, "--to"), _duration(horizon, "--horizon", step)
+    return backtest_report(site, starts, last, step, length, coverage or promised, progress)
 
 
 def replay_between(
@@ -115,6 +131,16 @@ def yield_of(
     last = None if end is None else _instant(site, end, "--to")
     flow = None if demand is None else demand * site.units.size("flow")
     return yield_report(site, Question(first, last, length, flow, streamflow, from_full))
+
+
+def _duration(text: str, place: str, step: Duration) -> Duration:
+    try:
+        length = Duration.parse(text)
+        if length.usual > 50 * MOST_STEPS * step.usual:
+            raise ValueError(f"{length} is over {50 * MOST_STEPS:,} steps of {step}. Shorten it.")
+    except ValueError as error:
+        raise InputError("the command", [Problem(place, str(error))]) from None
+    return length
 
 
 def _instant(site: Site, time: Time, place: str) -> float:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import droughts, history, inspecting, live, orders, studies
+from adapters.cli import droughts, forecasts, history, inspecting, live, orders, studies
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(live.demo, studies.init, studies.check, studies.plan, studies.forecast, studies.replay, studies.stress),
+    *(live.demo, studies.init, studies.check, studies.plan, forecasts.forecast, studies.replay, studies.stress),
     *(live.simulate, live.run, orders.status, orders.approve, orders.mode),
 ):
     app.command()(command)

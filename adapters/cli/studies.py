@@ -75,23 +75,6 @@ def plan(site: SiteFile, at: At = None, model: Model = None, settings: Settings 
     print(json.dumps(report)) if as_json else tables.show_plan(loaded, report)
 
 
-def forecast(
-    site: SiteFile,
-    at: At = None,
-    horizon: Annotated[str, typer.Option(metavar="DURATION", help="Like 24h or 7d.")] = "24h",
-    settings: Settings = None,
-    as_json: Json = False,
-) -> None:
-    """Show each forecast, with its band."""
-    from adapters.cli import tables
-    from adapters.site_file import load_site
-    from controller import forecast_at
-
-    loaded = load_site(site, settings or ())
-    report = forecast_at(loaded, at or this_hour(), horizon)
-    print(json.dumps(report)) if as_json else tables.show_forecast(loaded, report)
-
-
 def replay(
     site: SiteFile,
     start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")],

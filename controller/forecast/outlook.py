@@ -8,8 +8,11 @@ from statistics import fmean
 
 import numpy as np
 
-from controller.forecast.profile import DAYS_SEARCHED, Profile
+from controller.forecast.districts import Districts
+from controller.forecast.past import Past
+from controller.forecast.refits import Refits
 from controller.forecast.seasons import YEAR, Expecting, inflow_ahead, usual_ahead
+from controller.forecast.sound import last_known
 from controller.observe.ledger import Ledger
 from controller.site.allocating import AllocationSettings
 from controller.site.calendar import DAY, Grid
@@ -34,6 +37,8 @@ class Outlook:
     """Which forecasts rest on little or on old data."""
     bands: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
     """The least and the most of each river that is forecast by season: its errors are far from symmetric."""
+    learned: tuple[str, ...] = ()
+    """The demands that the learner forecast, and not the profile."""
 
     def at(self, time: float) -> dict[str, float]:
         """The values of the step that holds this time."""
@@ -55,11 +60,19 @@ class Forecaster:
     """
 
     def __init__(
-        self, site: Site, ledger: Ledger, coverage: float, *, live: bool = False, banded: bool = False
+        self,
+        site: Site,
+        ledger: Ledger,
+        coverage: float,
+        *,
+        live: bool = False,
+        banded: bool = False,
+        refits: Refits | None = None,
     ) -> None:
         self._banded = banded
         self._site, self._ledger, self._coverage, self._live = site, ledger, coverage, live
-        self._profiles: dict[str, tuple[float, Profile | None]] = {}
+        self._pasts: dict[str, Past] = {}
+        self._districts = Districts(site, ledger, coverage, refits or Refits(background=live), live=live)
         settings = site.models.get(site.allocator or "")
         self._expecting, self._foresight = Expecting(), False
         if isinstance(settings, AllocationSettings):
@@ -70,6 +83,7 @@ class Forecaster:
     def outlook(self, grid: Grid) -> Outlook:
         site, values, spreads, notes = self._site, {}, {}, []
         bands: dict[str, tuple[Floats, Floats]] = {}
+        self._districts.update(grid.edges[0], lambda quantity: self._past(quantity, grid))
         for quantity, varying in site.varying.items():
             part, _, word = quantity.rpartition(".")
             spread: Floats | float = 0.0
@@ -82,7 +96,8 @@ class Forecaster:
             if word in ("flow", "inflow"):
                 share = site.demands[part].uncertainty if word == "flow" else None
                 spreads[quantity] = np.zeros(grid.steps) + (spread if share is None else share * values[quantity])
-        return Outlook(grid, values, spreads, tuple(notes), bands)
+        notes += [f"forecast: {self._districts.note}"] * bool(self._districts.note)
+        return Outlook(grid, values, spreads, tuple(notes), bands, tuple(self._districts.issues))
 
     def _by_season(self, quantity: str, varying: Varying, record: Record, grid: Grid) -> tuple[list[Floats], str]:
         """The values; and for an inflow that is not known, the two sides of its band."""
@@ -128,10 +143,11 @@ class Forecaster:
         # Published values are the latest news of a quantity, even where they lie ahead.
         latest = min(max(now, known.edges[-1]), end)
         history = known.between(latest - DAY, latest).overlaid(readings.between(latest - DAY, latest))
-        profile = self._profile(quantity, known, readings, grid)
-        if profile:
-            trace, spread = profile.predict(history, latest, now, end)
-            age = now - max(_last_known(known), _last_known(readings))
+        past = self._past(quantity, grid)
+        if past.profile:
+            issue = self._districts.issues.get(quantity)
+            trace, spread = past.predict(history, latest, now, end, issue.at(now, history) if issue else None)
+            age = now - max(last_known(known), last_known(readings))
             note = f"its last value is {age / DAY:.0f} days old" if age > STALE else ""
         else:
             level, note = self._first_guess(quantity, history, now, latest)
@@ -141,15 +157,17 @@ class Forecaster:
         certain = Trace(published.edges, published.values * 0)
         return trace.overlaid(published), spread.overlaid(certain).mean(grid.edges), note
 
-    def _profile(self, quantity: str, known: Trace, readings: Trace, grid: Grid) -> Profile | None:
+    def _past(self, quantity: str, grid: Grid) -> Past:
         """Learnt once a day, from the days before."""
-        calendar = self._site.calendar
-        midnight = calendar.midnight(grid.edges[0])
-        if self._profiles.get(quantity, (None,))[0] != midnight:
-            history = _last_days(known, midnight).overlaid(_last_days(readings, midnight))
-            slots = slots_per_day(grid.cadence.duration.usual)
-            self._profiles[quantity] = midnight, Profile.learn(history, midnight, calendar, slots, self._coverage)
-        return self._profiles[quantity][1]
+        calendar, now = self._site.calendar, grid.edges[0]
+        midnight, past = calendar.midnight(now), self._pasts.get(quantity)
+        if past is None or past.midnight != midnight:
+            series, readings = self._site.varying[quantity].series, self._ledger.trace(quantity)
+            known = series.known_at(now, calendar) if isinstance(series, Record) else Trace.empty()
+            step, demand = grid.cadence.duration.usual, quantity.endswith(".flow")
+            past = Past.learn(known, readings, midnight, calendar, step, self._coverage, screened=demand)
+            self._pasts[quantity] = past
+        return past
 
     def _first_guess(self, quantity: str, history: Trace, now: float, latest: float) -> tuple[float, str]:
         (mean,) = history.mean(np.array([now - DAY, latest]))
@@ -167,19 +185,3 @@ class Forecaster:
             tanks = [site.tanks[name] for name in stores if name in site.tanks]
             guess = sum(tank.overflow - max(extent(tank.bottom)[0], 0.0) for tank in tanks) / DAY
         return guess, "nothing is known of it yet, so a cautious guess is used"
-
-
-def slots_per_day(step: float) -> int:
-    return next((slots for slots in (96, 48, 24) if DAY / slots >= step), 24)
-
-
-def _last_known(history: Trace) -> float:
-    """The end of its last value, which a gap may follow."""
-    if len(history.values) and not np.isnan(history.values[-1]):
-        return float(history.edges[-1])
-    return float(history.edges[1:][~np.isnan(history.values)].max(initial=-np.inf))
-
-
-def _last_days(history: Trace, before: float) -> Trace:
-    end = min(history.edges[-1], before)
-    return history.between(end - 3 * DAYS_SEARCHED * DAY, end)

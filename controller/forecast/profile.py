@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,8 +31,11 @@ class Profile:
 
     calendar: Calendar
     usual_days: Floats
-    """A row for each weekday, and a last one for `last_day` as it was foreseen."""
-    last_day: int
+    """A row for each weekday, and a last one for the last of `days` as it was foreseen."""
+    days: Ints
+    values: Floats
+    misses: Floats
+    """The days that it was learnt from, their values, and the errors of each one's forecast at its midnight."""
     carry: Floats
     """For each lead, the share of the latest error and of the last day's mean error that is expected to persist."""
     slot_scale: Floats
@@ -60,8 +64,33 @@ class Profile:
         last = np.where(np.isnan(foreseen[-1]), usual[kinds[-1]], foreseen[-1])
         days_of_errors = np.isfinite(errors).sum() / slots
         least_share = 0.5 / (1 + days_of_errors) * (days_of_errors < 14)
-        lead_scale = _quantiles(np.abs(misses) / scales, coverage)
-        return Profile(calendar, np.vstack([usual, last]), days[-1], carry, slot_scale, lead_scale, least_share)
+        lead_scale = quantiles(np.abs(misses) / scales, coverage)
+        daily = np.vstack([errors[:1], misses[slots - 1 : -1 : slots]])
+        usual = np.vstack([usual, last])
+        return Profile(calendar, usual, days, values, daily, carry, slot_scale, lead_scale, least_share)
+
+    def missed(self, days: Ints) -> Floats:
+        """The errors of these days' midnight forecasts, by the hour."""
+        rows = self.days.searchsorted(days).clip(max=len(self.days) - 1)
+        hourly = self.misses[rows].reshape(len(days), 24, -1).mean(axis=2)
+        return np.where((self.days[rows] == days)[:, None], hourly, np.nan)
+
+    @cached_property
+    def _growth(self) -> Floats:
+        """How much wider the errors are on each day of the week ahead than on the first."""
+        kinds, rows = _kinds(self.days, self.calendar), np.arange(len(self.days))
+        errors = np.array([self.values - _usual(self.values, kinds, rows - lead, kinds) for lead in range(7)])
+        sizes = np.abs(errors[:, np.isfinite(errors).all(axis=0)]).sum(axis=1)
+        return np.maximum.accumulate((sizes + 1e-30) / (sizes[0] + 1e-30))
+
+    def share_for(self, step: float) -> float:
+        """The band of a long step's mean, as a share of its slots' bands: their errors partly cancel."""
+        count = min(round(step * len(self.slot_scale) / DAY), self.misses.size // 10)
+        if count < 2 or self.least_share:
+            return 1.0
+        errors = np.nan_to_num(self.misses.ravel())
+        means = np.convolve(errors, np.ones(count) / count, "valid")
+        return min(float(np.sqrt((means**2).mean() / ((errors**2).mean() + 1e-30))), 1.0)
 
     def usual(self, start: float, end: float) -> tuple[Trace, Ints]:
         """The usual values over this range, uncorrected, and the slot of the day that each is for."""
@@ -70,7 +99,7 @@ class Profile:
         numbers = np.arange(first, last + slots // 12 + 2)  # two hours more, as the clocks may just have gone back
         days, slot = np.divmod(numbers[:-1], slots)
         span = np.arange(days[0], days[-1] + 1)
-        rows = np.where(span == self.last_day, 7, _kinds(span, self.calendar))[days - days[0]]
+        rows = np.where(span == self.days[-1], 7, _kinds(span, self.calendar))[days - days[0]]
         return Trace(self.calendar.first_reaching(numbers * (DAY / slots)), self.usual_days[rows, slot]), slot
 
     def predict(self, history: Trace, latest: float, start: float, end: float) -> tuple[Trace, Trace]:
@@ -85,7 +114,10 @@ class Profile:
         if len(seen):
             fading = 0.5 ** ((leads - lead).clip(0) / slots)
             values = values + fading * (self.carry[lead] @ [errors[seen[-1]], errors[seen].mean()])
-        spread = np.maximum(self.slot_scale[slot] * self.lead_scale[lead], self.least_share * np.abs(values))
+        spread = self.slot_scale[slot] * self.lead_scale[lead]
+        if end - latest > 2 * DAY:
+            spread = spread * np.interp(leads / slots, np.arange(7) + 2.0, self._growth)
+        spread = np.maximum(spread, self.least_share * np.abs(values))
         return Trace(usual.edges, values), Trace(usual.edges, spread)
 
 
@@ -145,7 +177,7 @@ def _slot_scale(errors: Floats) -> Floats:
     return np.asarray((sizes + 20 * overall) / (counts + 20) + 1e-30)
 
 
-def _quantiles(sizes: Floats, coverage: float) -> Floats:
+def quantiles(sizes: Floats, coverage: float) -> Floats:
     """For each column, the size that a new value stays under with this probability; the largest, if they are few."""
     counts = np.isfinite(sizes).sum(axis=0)
     ranks = np.minimum(np.ceil((counts + 1) * coverage), counts).astype(int) - 1

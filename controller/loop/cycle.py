@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 from controller.errors import JournalError, PlantError, SolveError
+from controller.forecast.refits import Refits
 from controller.loop.actuator import Actuator
 from controller.loop.desk import Desk
 from controller.loop.gates import Gates
@@ -57,9 +58,10 @@ class Loop:
         self._recall(now)
         self._record = record = Record(journal, listener)
         record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
+        refits, alone = Refits(background=self._live), len(views) == 1
         self.tiers = {
-            name: Tier(views[name], name, timeline, self.ledger, record, facts, live=self._live, alone=len(views) == 1)
-            for name, timeline in timelines(views, now, origin).items()
+            name: Tier(views[name], name, it, self.ledger, record, facts, live=self._live, refits=refits, alone=alone)
+            for name, it in timelines(views, now, origin).items()
         }
         """By model, slowest first."""
         self._tiers = tiers = list(self.tiers.values())

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from controller.errors import InputError
 from controller.forecast.outlook import Forecaster, Outlook
+from controller.forecast.refits import Refits
 from controller.models import make_model
 from controller.observe.ledger import Ledger
 from controller.observe.usage import allowances, bills
@@ -22,17 +23,22 @@ LEEWAY = 0.1
 class Planner:
     """`origin` is where the model's steps are counted from."""
 
-    def __init__(self, site: Site, model: str, ledger: Ledger, origin: float, *, live: bool = False) -> None:
+    def __init__(
+        self, site: Site, model: str, ledger: Ledger, origin: float, *, live: bool = False, refits: Refits | None = None
+    ) -> None:
+        self._refits = refits or Refits(background=live)
         self._site, self._settings, self._ledger, self._live = site, site.models[model], ledger, live
         self.steps = Cadence(origin, self._settings.step, site.calendar)
         self.use_series_of(site)
 
     def use_series_of(self, site: Site) -> None:
         """For a site whose series files have changed."""
-        self._forecaster = Forecaster(site, self._ledger, self._settings.coverage, live=self._live)
+        self._forecaster = Forecaster(site, self._ledger, self._settings.coverage, live=self._live, refits=self._refits)
         self._outlook: Outlook | None = None
         leader = self._settings.leader
-        self._above = Planner(site.above, leader, self._ledger, self.steps.origin) if site.above and leader else None
+        self._above = None
+        if site.above and leader:
+            self._above = Planner(site.above, leader, self._ledger, self.steps.origin, refits=self._refits)
 
     def situation(
         self, now: float, volumes: Mapping[str, float], held: Mapping[str, float], ramps: Mapping[str, Ramp]

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from controller.errors import SolveError
+from controller.forecast.refits import Refits
 from controller.loop.actuator import Actuator
 from controller.loop.allocated.drive import AllocationDrive
 from controller.loop.doubts import widened
@@ -50,6 +51,7 @@ class Tier:
         facts: Mapping[str, Any],
         *,
         live: bool,
+        refits: Refits,
         alone: bool,
     ) -> None:
         self.site, self.name, self.settings, self.timeline = site, name, site.models[name], timeline
@@ -57,7 +59,8 @@ class Tier:
         self.commands = alone or bool(site.setpoints)
         """False for a model that only bounds or guides those below it."""
         steps = Cadence(timeline.slots.origin, self.settings.step, site.calendar)
-        self.planner = Planner(site, name, ledger, steps.covering(timeline.now, timeline.now)[0], live=live)
+        origin = steps.covering(timeline.now, timeline.now)[0]
+        self.planner = Planner(site, name, ledger, origin, live=live, refits=refits)
         self._findings = Findings(site, name, record, facts, live=live, prefix=self._prefix)
         self.drive = _drive_for(site, ledger, record, facts)
         self.steering = Steering(self.drive.pilot)

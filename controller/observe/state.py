@@ -16,6 +16,8 @@ from controller.site.units import measure_of
 
 _PUMP_RANGES = {"on": (0.0, 1.0), "speed": (-0.05, 2.1), "power": (-1.0, 1e5)}
 """A speed is a share of the rated one, and power is in kW. A meter at rest wanders a little around zero."""
+_WEATHER_RANGES = {"temperature": (-80.0, 340.0), "rain": (0.0, 500.0)}
+"""Wide enough for any usual unit."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,10 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     if tag.totaliser:  # a count, until the cleaner has two of them
         return quantity, value
     reads = f"it reads {site.units.show(value, measure_of(quantity))}"
+    if word in _WEATHER_RANGES:
+        if not _WEATHER_RANGES[word][0] <= value <= _WEATHER_RANGES[word][1]:
+            raise ValueError(f"{reads}, which is not the weather's {word}. Check the node and its scale")
+        return quantity, value
     if word in ("salinity", "removal_ratio"):
         if not 0 <= value <= (SALTIEST if word == "salinity" else 1.0):
             raise ValueError(f"{reads}, which is not a {word.replace('_', ' ')}. Check the node and the tag's unit")

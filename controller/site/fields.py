@@ -114,6 +114,14 @@ def _code(value: object) -> float:
 Marks = Annotated[tuple[str | float, ...], PlainValidator(_marks, list[str | float] | str | float)]
 
 
+def _fallback(value: object, info: ValidationInfo) -> object:
+    if not isinstance(value, dict):
+        return number(value, signed=True)
+    if "history" in value:
+        raise ValueError("it stands in for a history. Give a number, a pattern, a generated series or a file.")
+    return SeriesTable.model_validate(value, context=info.context)
+
+
 class SeriesTable(Table):
     """A value that varies in time. It is a pattern, a generated series, a file or a historian's record."""
 
@@ -131,6 +139,8 @@ class SeriesTable(Table):
     """A district's daily demands, generated from their statistics."""
     history: StoredSeries | None = None
     """Where an OPC UA server or InfluxDB keeps the values."""
+    fallback: Annotated[object, PlainValidator(_fallback, float | dict[str, object])] = None
+    """A number or another series, which a daemon uses until it has first read the history."""
     file: str | None = Field(None, min_length=1)
     """A CSV, XLSX or USGS RDB file, relative to the site file."""
     column: str | None = None
@@ -186,7 +196,9 @@ class SeriesTable(Table):
         if not generated and (self.start, self.end) != (None, None):
             key = "to" if self.start is None else "from"
             raise ValueError(f'"{key}" belongs to a generated series or a history. Remove it.')
-        allowed = {form, "unit", "scale", *(("known", "start", "end") if generated else ())}
+        if self.fallback is not None and form != "history":
+            raise ValueError('"fallback" belongs to a history. Remove it.')
+        allowed = {form, "fallback", "unit", "scale", *(("known", "start", "end") if generated else ())}
         if form != "file" and (stray := sorted(self.model_fields_set - allowed)):
             raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
 
@@ -230,10 +242,10 @@ class SeriesTable(Table):
             raise ValueError(
                 f"a volume in {unit} is no flow. Add totaliser = true, or the interval that each value sums."
             )
-        fallback = None if stored.fallback is None else number(stored.fallback, signed=measure in ("price", "cost"))
+        fallback = None if self.fallback is None else _series(self.fallback, measure, context)
         rows = context.read_history(context.historians, request)
         if rows is None and fallback is not None:
-            return Constant(fallback * context.units.size(measure))
+            return fallback
         if rows is None:
             return Record(str(query), Trace.empty(), known, may_be_empty=True)
         if (gaps := np.isnan(rows.values).mean()) >= 0.25:
@@ -243,7 +255,7 @@ class SeriesTable(Table):
         return replace(self._record(str(query), rows, size, totals, measure, context), may_be_empty=fallback is None)
 
     def _record(self, file: str, rows: Trace, size: float, totals: bool, measure: Measure, context: Context) -> Record:
-        signed = measure in ("price", "cost")
+        signed = measure in ("price", "cost", "temperature")
         with np.errstate(over="ignore"):
             values = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
         impossible = (np.abs(values) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values < 0) & (not signed))
@@ -275,6 +287,13 @@ def _amount(measure: Measure) -> PlainValidator:
     return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure), NotNegative)
 
 
+def _series(value: object, measure: Measure, context: Context) -> Series:
+    if isinstance(value, SeriesTable):
+        return value.series(measure, context)
+    signed = measure in ("price", "cost")
+    return Constant(_possible(number(value, signed=signed), context.units.size(measure), measure))
+
+
 def series_of(measure: Measure) -> PlainValidator:
     def read(value: object, info: ValidationInfo) -> Series:
         context = context_of(info)
@@ -282,9 +301,7 @@ def series_of(measure: Measure) -> PlainValidator:
             return SeriesTable.model_validate(value, context=context).series(measure, context)
         if isinstance(value, list):
             raise ValueError("a list needs its period. Write it like { daily = [...] }.")
-        return Constant(
-            _possible(number(value, signed=measure in ("price", "cost")), context.units.size(measure), measure)
-        )
+        return _series(value, measure, context)
 
     return PlainValidator(read, (float if measure in ("price", "cost") else NotNegative) | SeriesTable)
 

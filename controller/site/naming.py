@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.errors import Problem, suggest
+from controller.site.forecasting import WEATHER
 from controller.site.table import place_of
 from controller.site.units import factor, measure_of
 
@@ -74,6 +75,7 @@ def _quantity_problems(
     raw: Mapping[str, Mapping[str, Any]], table: str, words: Mapping[str, tuple[str, ...]]
 ) -> Iterator[Problem]:
     choices = [f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind]]
+    choices += WEATHER if table == "tags" else ()
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
         counts = isinstance(entry, dict) and entry.get("totaliser") is True

@@ -20,6 +20,7 @@ from controller.site.calendar import Calendar
 from controller.site.crosscheck import model_problems, site_problems, site_warnings
 from controller.site.fields import Context, Omission, ReadHistory, SeriesTable, Table, UnknownKey, Zone, written
 from controller.site.history import Historians, History
+from controller.site.forecasting import Forecasting, Weather
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.naming import NODES, naming_problems
@@ -128,6 +129,8 @@ class UnitsTable(Table):
 SINGLE_TABLES: dict[str, type[Table]] = {
     "units": UnitsTable,
     "hydraulics": HydraulicsTable,
+    "forecast": Forecasting,
+    "weather": Weather,
     "control": Control,
     "opcua": OpcUa,
     "influxdb": InfluxDb,
@@ -177,7 +180,8 @@ def parse_site(
         for key, shape in NAMED_TABLES.items()
     }
     tables["models"] = {name: it for name, table in raw["models"].items() if (it := report.model(name, table, kinds))}
-    tables["control"] = report.read("control", Control, document.get("control", {})) or Control()
+    for key in ("forecast", "weather", "control"):
+        tables[key] = report.read(key, SINGLE_TABLES[key], document.get(key, {})) or SINGLE_TABLES[key]()
     for key in ("opcua", "influxdb"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
 

@@ -27,6 +27,8 @@ _TABLES = {
     "hydraulics": "The EPANET file, and the limits in its network.",
     "stations": "The pumps of the EPANET file that are scheduled, by station.",
     "models": "What is planned, by name.",
+    "forecast": "How demand is forecast.",
+    "weather": "The weather that demand is forecast with.",
     "control": "How the daemon runs.",
     "opcua": "The connection to the plant.",
     "tags": 'What is read from the plant, by quantity, such as "hill.volume".',

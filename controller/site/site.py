@@ -12,6 +12,7 @@ from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.fields import ZERO
 from controller.site.history import Historians
+from controller.site.forecasting import Forecasting, Weather
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
 from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff, reverse_of
@@ -52,6 +53,8 @@ class Site:
     """Each is among the `sources` too."""
     viewer: str | None = None
     """In a model's view, its name."""
+    forecast: Forecasting = field(default_factory=Forecasting)
+    weather: Weather = field(default_factory=Weather)
     historians: Historians | None = None
 
     @cached_property

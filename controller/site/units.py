@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 Measure = Literal[
     "volume", "flow", "length", "area", "pressure", "power", "energy", "price", "cost", "money", "duration",
-    "evaporation rate", "share", "salinity", "hours",
+    "evaporation rate", "share", "salinity", "hours", "temperature", "rain",
 ]  # fmt: skip
 
 _OURS = {
@@ -64,6 +64,8 @@ _WHOLE_WORDS: dict[str, Measure] = {
     **dict.fromkeys(("supply_share", "removal_ratio", "gap"), "share"),
     **dict.fromkeys(("salinity_excess", "baseline_salinity_excess", "ideal_salinity_excess"), "salinity"),
     "drawdown": "length",
+    "temperature": "temperature",
+    "rain": "rain",
     "revenue": "cost",
 }
 _HUNDREDTHS = {"c", "ct", "cent", "cents", "p", "pence", "¢"}

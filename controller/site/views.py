@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from controller.site.fields import UNLIMITED, ZERO
+from controller.site.forecasting import WEATHER
 from controller.site.parts import Junction, Source
 
 if TYPE_CHECKING:
@@ -93,6 +94,8 @@ def _in_pipes(site: Site, model: str) -> Site:
 
 def _is_read(view: Site, quantity: str) -> bool:
     part, _, word = quantity.rpartition(".")
+    if quantity in WEATHER:
+        return not view.allocator
     if word in ("volume", "level"):
         return part in view.stores
     if word in ("salinity", "removal_ratio"):

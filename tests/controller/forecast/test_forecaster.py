@@ -95,7 +95,9 @@ def test_each_day_is_forecast_from_days_of_its_type():
 
 @pytest.mark.parametrize("holidays", ["IT", [date(2022, 11, 1)]])
 def test_a_holiday_is_forecast_as_a_sunday(holidays):
-    days = demand(recorded(by_day_type, holidays=holidays), "2022-10-31", "3d")[0].reshape(3, 24).mean(axis=1)
+    site = recorded(by_day_type, holidays=holidays, forecast__method="profile")
+
+    days = demand(site, "2022-10-31", "3d")[0].reshape(3, 24).mean(axis=1)
 
     assert days == pytest.approx([100, 60, 100], abs=5)
 
