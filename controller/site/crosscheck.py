@@ -188,7 +188,7 @@ def live_problems(site: Site) -> Iterator[Problem]:
             guessed = quantity.endswith((".flow", ".inflow", ".price", ".cost")) and not view.allocator
             if isinstance(varying.series, Record) and varying.series.may_be_empty and not guessed:
                 cause = "the daemon could not plan without it if the historian were down at its first start"
-                yield Problem(varying.place, f"{cause}. Add fallback = NUMBER to its history.")
+                yield Problem(varying.place, f"{cause}. Add fallback beside history: a number, or another series.")
 
 
 def site_warnings(site: Site) -> Iterator[str]:

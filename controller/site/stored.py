@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from controller.site.addresses import NodeId
 from controller.site.calendar import DAY, MINUTE, Duration
-from controller.site.table import Plain, Table, number
+from controller.site.table import Plain, Table
 
 
 def _name(text: str) -> str:
@@ -85,5 +85,3 @@ class StoredSeries(Stored):
     """One of the site's [tags], such as "centre.flow"."""
     interval: Interval | None = None
     """The length of each row. The default is that of [history]."""
-    fallback: Annotated[float, PlainValidator(lambda value: number(value, signed=True), float)] | None = None
-    """What a daemon uses until it has first read the historian, in the site's unit."""
