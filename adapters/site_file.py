@@ -70,6 +70,7 @@ def site_from(
             repeats=table.repeats,
             missing=table.missing,
             good_quality=table.good_quality,
+            signed=measure != "flow",
             refuse_nan=measure in ("price", "cost"),
         )
         warnings.extend(column.warnings)

@@ -67,7 +67,7 @@ def read_column(series: Series, zone: ZoneInfo, options: Options) -> Column:
         *_warn_of_skipped_times(series, zone),
         *advice,
         *_warn_of_gaps(series, empty),
-        *_warn_of_a_code(series, values),
+        *_warn_of_a_code(series, values if options.signed else values.clip(min=0)),
     )
     return Column(*with_gaps(starts, ends, values), warnings)
 

@@ -8,10 +8,11 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from adapters.series_files.numbers import is_number
 from adapters.series_files.options import DateOrder
 from adapters.series_files.rows import Flags, Row
-from adapters.series_files.sheet import SeriesError, as_text, quoted
-from adapters.series_files.spellings import MONTHS, Clock, read_clock, split_date
+from adapters.series_files.sheet import SAMPLE_ROWS, SeriesError, as_text, quoted
+from adapters.series_files.spellings import MONTHS, Clock, is_date, read_clock, split_date
 from adapters.series_files.table import Table
 
 DAY = 86_400
@@ -56,6 +57,21 @@ def read_times(table: Table, order: DateOrder | None) -> WrittenTimes:
         raise SeriesError(table.sheet.place(row), f"{time_text(table, row)} has no real offset from UTC. Correct it.")
     labels = np.array([(clock.label or "").encode() for clock in clocks])
     return WrittenTimes((days * DAY)[date_of_row] + seconds[clock_of_row], offsets[clock_of_row], labels[clock_of_row])
+
+
+def warn_of_other_times(table: Table, index: int) -> tuple[str, ...]:
+    """Some historians write a column of times before each column of values."""
+    sample = table.rows[:SAMPLE_ROWS]
+    if table.clock_column is not None or index - 1 <= table.date_column + 1:
+        return ()
+    own = sample[sample.where(index - 1, lambda cell: is_date(cell) and not is_number(cell))]
+    differing = [row for row in own if row.cell(index - 1) != row.cell(table.date_column)]
+    if not differing or not any(sample.where(at, is_number).any() for at in range(table.date_column + 1, index - 1)):
+        return ()
+    return (
+        f"{table.sheet.place(differing[0])}: {quoted(table.name(index))} was read at the times of column "
+        f"{table.date_column + 1}, but has other times beside it. If those are its own, save the two as a file.",
+    )
 
 
 def _distinct_parts(table: Table) -> tuple[list[str], list[Clock], NDArray[np.intc], NDArray[np.intc]]:

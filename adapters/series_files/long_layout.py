@@ -1,6 +1,7 @@
 """A historian's long layout: a row for each time and tag, with a value and perhaps its quality."""
 
 import re
+import unicodedata
 from itertools import islice
 
 import numpy as np
@@ -44,7 +45,7 @@ def likely_tag_column(table: Table, wall: NDArray[np.int64]) -> int | None:
 
 
 def tags(table: Table, index: int) -> list[str]:
-    return list(dict.fromkeys(as_text(cell) for cell in table.rows.sparingly(index) if cell != ""))
+    return list(dict.fromkeys(_tag(cell) for cell in table.rows.sparingly(index) if cell != ""))
 
 
 def rows_of_tag(table: Table, index: int, tag: str | None) -> tuple[str, Flags]:
@@ -56,7 +57,21 @@ def rows_of_tag(table: Table, index: int, tag: str | None) -> tuple[str, Flags]:
     if not found:
         message = f"`column` is {quoted(tag)}, but {quoted(table.name(index))} lists no such tag."
         raise SeriesError(table.sheet.title, f"{message} {suggest(tag, known[:5000])}")
-    return found[0], table.rows.where(index, lambda cell: as_text(cell) == found[0])
+    return found[0], table.rows.where(index, lambda cell: _tag(cell) == found[0])
+
+
+def warn_of_rows_left_out(table: Table, index: int, name: str) -> tuple[str, ...]:
+    """Rows that may be meant for this tag."""
+    near = table.rows[
+        table.rows.where(index, lambda cell: _tag(cell) != name and plain(_tag(cell)) in ("", plain(name)))
+    ]
+    if not near:
+        return ()
+    count = "1 row was" if len(near) == 1 else f"{len(near)} rows were"
+    return (
+        f"{table.sheet.place(near[0])}: the tag is {quoted(near[0].cell(index))}, so {count} left out of "
+        f"{quoted(name)}. If they belong to it, write the tag so on each.",
+    )
 
 
 def choose_a_tag(table: Table, index: int) -> SeriesError:
@@ -87,8 +102,12 @@ def _columns_of_names(table: Table) -> list[int]:
     return headed + [index for index in columns if index not in headed and holds_names(index)]
 
 
+def _tag(cell: Cell) -> str:
+    return " ".join(unicodedata.normalize("NFC", as_text(cell)).split())
+
+
 def _spellings(known: list[str], tag: str) -> list[str]:
-    return [tag] if tag in known else [name for name in known if plain(name) == plain(tag)]
+    return [_tag(tag)] if _tag(tag) in known else [name for name in known if plain(name) == plain(tag)]
 
 
 def _repeats(keys: NDArray[np.int64]) -> int:

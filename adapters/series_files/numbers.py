@@ -97,7 +97,7 @@ def suspect_code(values: NDArray[np.float64]) -> float | None:
     if not coded.any():
         return None
     code, others = max(values[coded].tolist(), key=abs), np.abs(values[~coded & ~np.isnan(values)])
-    return float(code) if others.size and abs(code) > 3 * others.max() > 0 else None
+    return float(code) if others.size and abs(code) / 3 > others.max() > 0 else None
 
 
 def _plain_numbers(cells: Sequence[Cell], mark: DecimalMark) -> list[float] | None:

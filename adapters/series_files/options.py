@@ -11,7 +11,7 @@ Repeats = Literal["first", "last", "mean"]
 
 @dataclass(frozen=True)
 class Options:
-    """Each is the key of that name in docs/series-files.md, but for `refuse_nan`."""
+    """Each is the key of that name in docs/series-files.md, but for the last two."""
 
     sheet: str | None = None
     date_order: DateOrder | None = None
@@ -22,3 +22,4 @@ class Options:
     missing: tuple[str | float, ...] = ()
     good_quality: tuple[str | float, ...] = ()
     refuse_nan: bool = False
+    signed: bool = True  # if not, the caller makes gaps of negative values

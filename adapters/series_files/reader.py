@@ -10,7 +10,7 @@ import numpy as np
 from adapters.series_files import long_layout
 from adapters.series_files.clock_changes import Instants, place_in_zone
 from adapters.series_files.column import Column, RepeatError, Series, read_column
-from adapters.series_files.dates import WrittenTimes, read_times
+from adapters.series_files.dates import WrittenTimes, read_times, warn_of_other_times
 from adapters.series_files.formats import read_sheets
 from adapters.series_files.options import Epoch, Options
 from adapters.series_files.quality import distrusted, quality_column, warn_of_unused_quality
@@ -89,16 +89,18 @@ class SeriesFiles:
         series = Series(
             table, index, table.name(index), written.wall, self._instants[key], np.zeros_like(written.wall, bool)
         )
+        warnings = warn_of_other_times(table, index)
         if options.good_quality and index != quality_column(table):
-            return replace(series, distrusted=distrusted(table, table, options.good_quality))
-        return replace(series, warnings=tuple(warn_of_unused_quality(table, index)))
+            return replace(series, distrusted=distrusted(table, table, options.good_quality), warnings=warnings)
+        return replace(series, warnings=(*warnings, *warn_of_unused_quality(table, index)))
 
     def _of_tag(self, table: Table, tags: int, tag: str | None, zone: ZoneInfo, options: Options) -> Series:
         name, rows = long_layout.rows_of_tag(table, tags, tag)
         index, all_times = long_layout.value_column(table, tags), self._times(table, options)
         own, times = replace(table, rows=table.rows[rows]), all_times.of(rows)
         bad, outlasted_by = distrusted(table, own, options.good_quality), int(all_times.wall.max() - times.wall.max())
-        return Series(own, index, name, times.wall, place_in_zone(own, times, zone), bad, outlasted_by)
+        warnings = long_layout.warn_of_rows_left_out(table, tags, name)
+        return Series(own, index, name, times.wall, place_in_zone(own, times, zone), bad, outlasted_by, warnings)
 
     def _times(self, table: Table, options: Options) -> WrittenTimes:
         if (table, options.date_order) not in self._written:

@@ -36,7 +36,7 @@ class Screening:
 def screen(trace: Trace) -> Screening:
     spikes, frozen = np.zeros((2, len(trace.values)), dtype=bool)
     known = np.isfinite(trace.values)
-    values = trace.values[known]
+    values = trace.values[known].clip(-1e300, 1e300)
     if len(values) >= _FEWEST_ROWS:
         widths = np.diff(trace.edges)[known]
         interval = float(np.median(widths[:: len(widths) // 500 + 1]))
@@ -97,19 +97,20 @@ def _least_spread(values: Floats, idle: Flags) -> Floats:
 
 
 def _are_regular(trace: Trace, times: Floats, values: Floats, jumps: Floats) -> Flags:
-    """Whether the like happens at that time on other days or weeks, as when a tower fills by the clock."""
-    days = np.array([-1, 1, -2, 2, -7, 7, -14, 14, -21, 21]) * DAY
+    """Whether the like happens at that time on two days or weeks beside it, as when a tower fills by the clock."""
+    days = np.array([-2, -1, 1, 2, -14, -7, 7, 14]) * DAY
     clock_changes = np.array([0, -3600, 3600])
     others = trace.at(times[:, None, None] + days[:, None] + clock_changes)
     alike = np.abs(others - values[:, None, None]) < np.abs(jumps[:, None, None]) / 2
-    return np.asarray(alike.sum(axis=1).max(axis=1) >= 2)
+    periods = alike.reshape(len(times), 2, 4, 3)
+    return np.asarray((periods[:, :, 1:] & periods[:, :, :-1]).any(axis=(1, 2, 3)))
 
 
 def _flat(values: Floats, firsts: Ints, lengths: Ints, interval: float) -> Flags:
     """Which runs last many times as long as the longest run of an ordinary day near them."""
     long: Flags = (lengths >= max(_FLAT_ROWS, _FLAT_SECONDS / interval)) & (values[firsts] != 0)
-    if not long.any():
-        return long
+    if len(firsts) < _FEWEST_ROWS or not long.any():
+        return np.zeros_like(long)
     days, runs_in_day = runs(firsts // max(round(DAY / interval), _FLAT_ROWS))
     longest = np.pad(np.maximum.reduceat(lengths, days), _DAYS_AROUND, mode="symmetric")
     usual = np.sort(sliding_window_view(longest, 2 * _DAYS_AROUND + 1), axis=1)[:, _DAYS_AROUND]
