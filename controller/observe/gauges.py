@@ -32,6 +32,8 @@ class Gauge:
         """Since when its readings have been off the estimate, and by how much the last was."""
         self._frozen = False
         self._leak = self._lost = self._lost_doubt = 0.0
+        self._leap = 0.0
+        """How far off the estimate it has lately been believed, with no ordinary move since."""
 
     @property
     def mismatch(self) -> float:
@@ -53,9 +55,11 @@ class Gauge:
         if volume is None:
             return ""
         if volume != self._reading:
+            self._leap *= self._odd is not None
             self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
             self._frozen = False
         elif self._frozen or abs(self._unseen) > DEADBAND * self._capacity + self._unseen_doubt:
+            self.doubt += 0.0 if self._frozen else self._inherited_doubt()
             self._frozen = True  # or it would be believed again each time that the level passes it
             return "it has not moved, though the flows say that the level has"
         miss = volume + self._unseen - self.estimate
@@ -63,13 +67,21 @@ class Gauge:
             return "it has jumped, and no flow explains that"
         # A leak goes on, and should not be doubted afresh at every reading.
         self._leak = abs(miss) if abs(miss) > NOISE * self._capacity + self.doubt else 0.0
-        self._lost += miss
+        self._lost, self._leap = self._lost + miss, max(self._leap, self._leak)
         self.estimate, self.doubt, self.trusted_at, self._odd = volume + self._unseen, 0.0, time, None
         return ""
 
     @property
     def _tolerance(self) -> float:
         return NOISE * self._capacity + self.doubt + self._leak
+
+    def _inherited_doubt(self) -> float:
+        """The estimate for a frozen gauge starts from its reading, which may have been wrong already.
+
+        At either end it may be right, with the tank dry or spilling whatever the flows say.
+        """
+        at_an_end = not NOISE < self._reading / self._capacity < 1 - NOISE
+        return self._capacity if at_an_end else max(self._leap, abs(self.mismatch))
 
     def _after(self, change: Change) -> float:
         return min(max(self.estimate + change.volume, 0.0), max(self._capacity, self.estimate))

@@ -1,0 +1,27 @@
+"""Bad telemetry that is read every 20 seconds, when no single reading can show what is wrong."""
+
+import numpy as np
+import pytest
+
+from controller.ports import Reading
+from tests.rig import DEMAND, FLOW, VOLUME, wired
+
+TICK = 1 / 180
+
+
+def live(**changes):
+    return wired(control__heartbeat_every="20s", control__watchdog="60s", **changes)
+
+
+def on_record(rig, quantity):
+    (volume,), (seconds,) = rig.loop.ledger.trace(quantity).totals(np.array([rig.start, rig.now()]))
+    return volume, seconds
+
+
+@pytest.mark.parametrize("stuck", [0.0, 250.0])
+def test_a_level_that_leaps_and_sticks_is_no_ground_for_an_estimate(make_rig, stuck):
+    rig = make_rig(live(tanks__hill__initial_volume=800))
+    rig.run(0.1)
+    rig.readings[VOLUME] = Reading(stuck)
+    rig.run(0.5)
+    assert (rig.plc.following, rig.status.estimates) == (set(), {})
