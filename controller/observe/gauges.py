@@ -28,6 +28,8 @@ class Gauge:
         self.estimate, self.doubt, self.trusted_at = volume, 0.0, time
         self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
         """The last reading, and the change that was expected since it last moved."""
+        self._risen = self._fallen = 0.0
+        """The most that it must have risen and fallen unseen, over any time up to now."""
         self._odd: tuple[float, float] | None = None
         """Since when its readings have been off the estimate, and by how much the last was."""
         self._frozen = False
@@ -51,14 +53,16 @@ class Gauge:
         fading, moved = math.exp((self._time - time) / _REMEMBERED), self._after(change) - self.estimate
         self._time, self.estimate, self.doubt = time, self.estimate + moved, self.doubt + change.doubt + change.slack
         self._unseen, self._unseen_doubt = self._unseen + moved, self._unseen_doubt + change.doubt
+        self._risen = max(self._risen + moved - change.doubt, 0.0)
+        self._fallen = max(self._fallen - moved - change.doubt, 0.0)
         self._lost, self._lost_doubt = self._lost * fading, self._lost_doubt * fading + change.doubt + change.slack
         if volume is None:
             return ""
         if volume != self._reading:
             self._leap *= self._odd is not None
             self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
-            self._frozen = False
-        elif self._frozen or abs(self._unseen) > DEADBAND * self._capacity + self._unseen_doubt:
+            self._frozen, self._risen, self._fallen = False, 0.0, 0.0
+        elif self._frozen or max(self._risen, self._fallen) > DEADBAND * self._capacity:
             self.doubt += 0.0 if self._frozen else self._inherited_doubt()
             self._frozen = True  # or it would be believed again each time that the level passes it
             return "it has not moved, though the flows say that the level has"
@@ -81,7 +85,7 @@ class Gauge:
         At either end it may be right, with the tank dry or spilling whatever the flows say.
         """
         at_an_end = not NOISE < self._reading / self._capacity < 1 - NOISE
-        return self._capacity if at_an_end else max(self._leap, abs(self.mismatch))
+        return self._capacity if at_an_end else max(self._leap, abs(self.mismatch), self._unseen_doubt - self.doubt)
 
     def _after(self, change: Change) -> float:
         return min(max(self.estimate + change.volume, 0.0), max(self._capacity, self.estimate))

@@ -25,3 +25,16 @@ def test_a_level_that_leaps_and_sticks_is_no_ground_for_an_estimate(make_rig, st
     rig.readings[VOLUME] = Reading(stuck)
     rig.run(0.5)
     assert (rig.plc.following, rig.status.estimates) == (set(), {})
+
+
+def test_a_level_that_froze_while_the_flows_were_unknown_is_found_once_they_are_known(make_rig):
+    document = live()
+    del document["tags"]["pump.flow"]
+    rig = make_rig(document)
+    rig.order("mode", "shadow")
+    rig.readings[VOLUME] = Reading(rig.volume)
+    rig.run(1)
+    rig.order("mode", "auto")
+    rig.run(0.5)
+    assert "it has not moved" in rig.status.alarms["reading:hill.volume"]
+    assert rig.plc.following == set()
