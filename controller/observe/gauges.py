@@ -10,6 +10,8 @@ from controller.site.calendar import HOUR
 
 NOISE, DEADBAND, MISMATCH = 0.02, 0.03, 0.1
 """Shares of the capacity: what a gauge may be off by, may fail to show, and may lose against the meters over hours."""
+FLICKER = 0.002
+"""Of the capacity. A reading that stays this close has not moved: a dead gauge's last digit still does."""
 _REMEMBERED = 6 * HOUR
 
 
@@ -43,6 +45,7 @@ class Gauge:
         return self._lost if abs(self._lost) > MISMATCH * self._capacity + self._lost_doubt else 0.0
 
     def fits(self, volume: float, change: Change) -> bool:
+        volume = self._steadied(volume)
         if volume == self._reading and (self._frozen or abs(change.volume) > DEADBAND * self._capacity + change.doubt):
             return False
         miss = volume + self._unseen * (volume == self._reading) - self._after(change)
@@ -58,7 +61,7 @@ class Gauge:
         self._lost, self._lost_doubt = self._lost * fading, self._lost_doubt * fading + change.doubt + change.slack
         if volume is None:
             return ""
-        if volume != self._reading:
+        if (volume := self._steadied(volume)) != self._reading:
             self._leap *= self._odd is not None
             self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
             self._frozen, self._risen, self._fallen = False, 0.0, 0.0
@@ -86,6 +89,9 @@ class Gauge:
         """
         at_an_end = not NOISE < self._reading / self._capacity < 1 - NOISE
         return self._capacity if at_an_end else max(self._leap, abs(self.mismatch), self._unseen_doubt - self.doubt)
+
+    def _steadied(self, volume: float) -> float:
+        return self._reading if abs(volume - self._reading) <= FLICKER * self._capacity else volume
 
     def _after(self, change: Change) -> float:
         return min(max(self.estimate + change.volume, 0.0), max(self._capacity, self.estimate))

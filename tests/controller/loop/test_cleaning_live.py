@@ -38,3 +38,9 @@ def test_a_level_that_froze_while_the_flows_were_unknown_is_found_once_they_are_
     rig.run(0.5)
     assert "it has not moved" in rig.status.alarms["reading:hill.volume"]
     assert rig.plc.following == set()
+
+
+def test_a_frozen_level_is_found_though_its_last_digit_flickers(make_rig):
+    rig, random = make_rig(live()), np.random.default_rng(0)
+    rig.run(0.5, lambda: rig.readings.update({VOLUME: Reading(600 + 0.1 * random.integers(2))}))
+    assert rig.status.estimates["hill.volume"] == pytest.approx(rig.volume, abs=2)
