@@ -227,6 +227,8 @@ class Loop:
         self._advance()
         now, state, actuator = self.timeline.now, None, self._actuator
         actuator.expire(now)
+        if self.timeline.behind:  # the loop's time stands still, and the water does not
+            self._watch.lose_track()
         commanded: dict[str, float] = {}
         for tier in self._tiers:
             tier.try_again(actuator, new_slot=False)

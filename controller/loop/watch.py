@@ -76,6 +76,9 @@ class Watch:
                 )
         return state
 
+    def lose_track(self) -> None:
+        self._cleaner.lose_track()
+
     def expect(self, foreseen: Foreseen) -> None:
         """Of the time until the next look."""
         self._foreseen = foreseen

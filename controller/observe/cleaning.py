@@ -85,6 +85,10 @@ class Cleaner:
         self._last = replace(state, values=values | levels, faults=faults, estimates=estimates | levels, doubts=doubts)
         return self._last
 
+    def lose_track(self) -> None:
+        """For when the time between two readings is not known, and so no level can be carried over."""
+        self._gauges, self._last = {}, replace(self._last, time=-math.inf)
+
     def lasting(self) -> dict[str, str]:
         """The faults that deserve an alarm: those that have lasted, and a tank's level that is not even estimated."""
         state = self._last

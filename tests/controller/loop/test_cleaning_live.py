@@ -44,3 +44,15 @@ def test_a_frozen_level_is_found_though_its_last_digit_flickers(make_rig):
     rig, random = make_rig(live()), np.random.default_rng(0)
     rig.run(0.5, lambda: rig.readings.update({VOLUME: Reading(600 + 0.1 * random.integers(2))}))
     assert rig.status.estimates["hill.volume"] == pytest.approx(rig.volume, abs=2)
+
+
+def test_no_level_is_estimated_while_the_clock_is_behind(make_rig):
+    rig = make_rig(live())
+    rig.run(0.1)
+    rig.clock_error = -6 * 3600
+    rig.readings[VOLUME] = Reading(fault="Bad")
+    rig.run(0.2)
+    assert rig.plc.following == set()
+    rig.readings.clear()
+    rig.step()
+    assert rig.status.readings["hill.volume"] == pytest.approx(rig.volume)
