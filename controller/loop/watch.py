@@ -31,7 +31,7 @@ class Watch:
         self._site, self._plant, self._ledger, self._record = site, plant, ledger, record
         self._nodes, self._cleaner, self._accounts = (
             nodes_to_read(site),
-            Cleaner(site, views),
+            Cleaner(site, views, facts.get("frozen")),
             Accounts(site, views, ledger),
         )
         self._districts = {name for view in views.values() if not view.allocator for name in view.demands}
@@ -61,7 +61,7 @@ class Watch:
         if 0 < now - self._last.time <= site.control.watchdog.usual:
             record.extend(self._accounts.enter(self._last, state, flows, foreseen.values, foreseen.shares))
         self._last, self._foreseen, self._inherited = state, None, {}
-        record.remember(read_at=now)
+        record.remember(read_at=now, frozen=dict(self._cleaner.frozen))
         volumes = {name: volume for name in site.stores if (volume := state.volume(name)) is not None}
         self.last_volumes = self.last_volumes | volumes
         record.alarm_each(now, "reading", self._cleaner.lasting())

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from controller.observe.accounts import Flows
-from controller.observe.gauges import Change, Gauge
+from controller.observe.gauges import FLICKER, Change, Gauge
 from controller.observe.meters import Expected, Meter, Totaliser
 from controller.observe.state import State
 from controller.site.calendar import DAY, HOUR, MINUTE
@@ -36,8 +36,10 @@ class Foreseen:
 
 
 class Cleaner:
-    def __init__(self, site: Site, views: Mapping[str, Site]) -> None:
+    def __init__(self, site: Site, views: Mapping[str, Site], frozen: Mapping[str, float] | None = None) -> None:
         self._site = site
+        self.frozen = dict(frozen or {})
+        """What each frozen gauge reads. That outlasts a gap in the readings, and a restart."""
         self._view_of = {tank: view for view in views.values() if not view.piped for tank in view.tanks}
         period = min(view.models[name].period.usual for name, view in views.items())
         self._patience = site.control.estimate_for.usual if site.control.estimate_for else min(3 * period, 3 * HOUR)
@@ -157,9 +159,14 @@ class Cleaner:
     ) -> dict[str, str]:
         """The level settles which of the tank's doubtful meters were right, and so changes `odd`."""
         volume, gauge = values.get(f"{name}.volume"), self._gauges.get(name)
+        tag = f"{name}.volume" if f"{name}.volume" in self._site.tags else f"{name}.level"
         if gauge is None:
+            capacity = self._site.stores[name].overflow
             if volume is not None:
-                self._gauges[name] = Gauge(self._site.stores[name].overflow, now, volume)
+                if abs(volume - self.frozen.get(name, math.inf)) <= FLICKER * capacity:
+                    return {tag: "it has not moved since it was found frozen"}
+                self._gauges[name] = Gauge(capacity, now, volume)
+                self.frozen.pop(name, None)
             return {}
 
         def change(without: Mapping[str, object]) -> Change:
@@ -186,7 +193,10 @@ class Cleaner:
             elif not by_meters:
                 chosen = chosen._replace(doubt=chosen.doubt + abs(chosen.volume - replaced.volume))
         why = gauge.judge(now, volume, chosen)
-        return {f"{name}.volume" if f"{name}.volume" in self._site.tags else f"{name}.level": why} if why else {}
+        self.frozen.pop(name, None)
+        if gauge.frozen_at is not None:
+            self.frozen[name] = gauge.frozen_at
+        return {tag: why} if why else {}
 
     def _meters_of(self, tank: str) -> set[str]:
         if (view := self._view_of.get(tank)) is None:

@@ -44,6 +44,10 @@ class Gauge:
         """What it has lately gained beyond what the flows explain, if that is too much."""
         return self._lost if abs(self._lost) > MISMATCH * self._capacity + self._lost_doubt else 0.0
 
+    @property
+    def frozen_at(self) -> float | None:
+        return self._reading if self._frozen else None
+
     def fits(self, volume: float, change: Change) -> bool:
         volume = self._steadied(volume)
         if volume == self._reading and (self._frozen or abs(change.volume) > DEADBAND * self._capacity + change.doubt):

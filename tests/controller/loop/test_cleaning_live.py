@@ -56,3 +56,16 @@ def test_no_level_is_estimated_while_the_clock_is_behind(make_rig):
     rig.readings.clear()
     rig.step()
     assert rig.status.readings["hill.volume"] == pytest.approx(rig.volume)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_frozen_level_stays_distrusted_after_a_gap_or_a_restart(make_rig, restart):
+    rig = make_rig(live())
+    rig.readings[VOLUME] = Reading(rig.volume)
+    rig.run(0.5)
+    rig.restart() if restart else rig.wait(90)
+    rig.run(2 * TICK)
+    assert "hill.volume" not in rig.status.readings
+    rig.readings.clear()
+    rig.step()
+    assert "hill.volume" in rig.status.readings
