@@ -10,6 +10,7 @@ from controller.observe.accounts import Flows
 from controller.observe.gauges import FLICKER, Change, Gauge
 from controller.observe.meters import Expected, Meter, Totaliser
 from controller.observe.state import State
+from controller.observe.trials import Trial
 from controller.site.calendar import DAY, HOUR, MINUTE
 from controller.site.fields import extent
 from controller.site.site import Site
@@ -51,6 +52,7 @@ class Cleaner:
             if tag.totaliser
         }
         self._gauges: dict[str, Gauge] = {}
+        self._trials: dict[str, Trial] = {}
         self._last = State(-math.inf, {}, {}, {}, None)
         self._last_raw: Mapping[str, float] = {}
         self._bad_since: dict[str, float] = {}
@@ -166,6 +168,7 @@ class Cleaner:
                 if abs(volume - self.frozen.get(name, math.inf)) <= FLICKER * capacity:
                     return {tag: "it has not moved since it was found frozen"}
                 self._gauges[name] = Gauge(capacity, now, volume)
+                self._trials.pop(name, None)
                 self.frozen.pop(name, None)
             return {}
 
@@ -179,9 +182,13 @@ class Cleaner:
             if it in odd or expected[it].doubts(values[it])
         }
         chosen = change(odd)
+        trial = self._trials.pop(name, None) or Trial(self._site.stores[name].overflow, gauge.estimate)
         if doubtful:
             metered, replaced = change({}), change(doubtful)
             by_meters, by_others = (volume is not None and gauge.fits(volume, it) for it in (metered, replaced))
+            self._trials[name] = trial
+            if trial.contradicts(volume, metered, replaced) and by_others:
+                by_meters = False
             if by_meters and not by_others:
                 chosen = metered
                 for quantity in doubtful:

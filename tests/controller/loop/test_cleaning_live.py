@@ -69,3 +69,13 @@ def test_a_frozen_level_stays_distrusted_after_a_gap_or_a_restart(make_rig, rest
     rig.readings.clear()
     rig.step()
     assert "hill.volume" in rig.status.readings
+
+
+@pytest.mark.parametrize(("node", "quantity", "flow"), [(DEMAND, "town.flow", 100), (FLOW, "pump.flow", 300)])
+def test_a_meter_that_fails_to_zero_is_contradicted_by_the_level(make_rig, node, quantity, flow):
+    rig = make_rig(live())
+    rig.run(0.1)
+    rig.readings[node] = Reading(0.0)
+    rig.run(1)
+    assert "contradicts" in rig.status.alarms[f"reading:{quantity}"]
+    assert rig.status.estimates == {quantity: pytest.approx(flow)}
