@@ -66,6 +66,7 @@ class Totaliser:
         self._rollover, self._most = rollover, most
         self._last: tuple[float, float] | None = None
         self._moved = self._unspread = 0.0
+        self._fell_from = -math.inf
 
     def flow(self, time: float, count: float, since: float) -> float | None:
         """The mean from `since`, the time of the last look. None until there are two counts. Raises `ValueError`."""
@@ -76,8 +77,14 @@ class Totaliser:
             return None
         volume, moved = count - before[1], self._moved
         self._moved = time if volume else moved
-        if volume < 0 and self._rollover:
+        if self._rollover and volume < -self._rollover / 2:
             volume += self._rollover
+        elif volume < 0:
+            self._fell_from = before[1]
+        elif before[1] < self._fell_from <= count:  # it was no reset, and this much has been counted already
+            volume = count - self._fell_from
+        if count > before[1]:
+            self._fell_from = -math.inf
         if not 0 <= volume <= self._most * max(time - moved, SMOOTHED):
             raise ValueError("its count has jumped. If it rolls over, give the tag its rollover")
         # What passed while it was not read has been estimated already.

@@ -79,3 +79,21 @@ def test_a_meter_that_fails_to_zero_is_contradicted_by_the_level(make_rig, node,
     rig.run(1)
     assert "contradicts" in rig.status.alarms[f"reading:{quantity}"]
     assert rig.status.estimates == {quantity: pytest.approx(flow)}
+
+
+def counted(quantity, **keys):
+    document = live()
+    document["tags"][quantity] |= {"totaliser": True, "unit": "m3", **keys}
+    return document
+
+
+@pytest.mark.parametrize(("keys", "shown"), [({}, 0.0), ({"rollover": 1000}, 300.0)])
+def test_a_count_that_falls_for_a_moment_adds_no_volume(make_rig, keys, shown):
+    rig = make_rig(counted("town.flow", **keys))
+    rig.plc.image[DEMAND] = 300.0
+    rig.run(0.1)
+    rig.readings[DEMAND] = Reading(shown)
+    rig.run(TICK)
+    rig.readings.clear()
+    rig.run(0.9)
+    assert on_record(rig, "town.flow")[0] == pytest.approx(100, abs=10)  # five minutes are still to be spread
