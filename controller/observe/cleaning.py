@@ -70,7 +70,7 @@ class Cleaner:
         odd = {
             it: why
             for it, meter in self._meters.items()
-            if it in values
+            if it in values and it not in self._totalisers  # a count that comes in lumps is no spike
             if (why := meter.judge(state.time, values[it], expected.get(it)))
         }
         for name in self._site.stores:
@@ -178,7 +178,7 @@ class Cleaner:
         own = self._meters_of(name)
         doubtful = {
             it: "the tank's level contradicts it"
-            for it in own & expected.keys() & values.keys()
+            for it in own & expected.keys() & values.keys() - self._totalisers.keys()
             if it in odd or expected[it].doubts(values[it])
         }
         chosen = change(odd)

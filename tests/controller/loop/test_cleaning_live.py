@@ -97,3 +97,11 @@ def test_a_count_that_falls_for_a_moment_adds_no_volume(make_rig, keys, shown):
     rig.readings.clear()
     rig.run(0.9)
     assert on_record(rig, "town.flow")[0] == pytest.approx(100, abs=10)  # five minutes are still to be spread
+
+
+def test_a_count_that_is_sent_every_quarter_of_an_hour_loses_no_volume(make_rig):
+    rig = make_rig(counted("pump.flow"))
+    for _ in range(5):
+        rig.readings[FLOW] = Reading(rig.plc.image[FLOW])
+        rig.run(0.25)
+    assert on_record(rig, "pump.flow")[0] == pytest.approx(rig.readings[FLOW].value, rel=0.03)
