@@ -34,6 +34,8 @@ class Gauge:
         """The most that it must have risen and fallen unseen, over any time up to now."""
         self._odd: tuple[float, float] | None = None
         """Since when its readings have been off the estimate, and by how much the last was."""
+        self._wild: tuple[float, float] | None = None
+        """The first and the last time of a run of readings that were refused as jumps."""
         self._frozen = False
         self._leak = self._lost = self._lost_doubt = 0.0
         self._leap = 0.0
@@ -74,8 +76,12 @@ class Gauge:
             self._frozen = True  # or it would be believed again each time that the level passes it
             return "it has not moved, though the flows say that the level has"
         miss = volume + self._unseen - self.estimate
-        if abs(miss) > self._tolerance and not self._has_lasted(time, miss):
+        # Among wild readings, one will fit by chance.
+        erratic = self._wild is not None and self._wild[1] - self._wild[0] >= CONFIRMED
+        if (erratic or abs(miss) > self._tolerance) and not self._has_lasted(time, miss):
+            self._wild = self._wild[0] if self._wild else time, time
             return "it has jumped, and no flow explains that"
+        self._wild = None
         # A leak goes on, and should not be doubted afresh at every reading.
         self._leak = abs(miss) if abs(miss) > NOISE * self._capacity + self.doubt else 0.0
         self._lost, self._leap = self._lost + miss, max(self._leap, self._leak)

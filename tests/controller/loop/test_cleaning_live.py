@@ -105,3 +105,12 @@ def test_a_count_that_is_sent_every_quarter_of_an_hour_loses_no_volume(make_rig)
         rig.readings[FLOW] = Reading(rig.plc.image[FLOW])
         rig.run(0.25)
     assert on_record(rig, "pump.flow")[0] == pytest.approx(rig.readings[FLOW].value, rel=0.03)
+
+
+def test_a_gauge_that_reads_at_random_is_not_trusted_for_fitting_by_chance(make_rig):
+    rig, random = make_rig(live(control__estimate_for="30min")), np.random.default_rng(0)
+    rig.run(1, lambda: rig.readings.update({VOLUME: Reading(random.uniform(0, 1100))}))
+    assert rig.plc.following == set()
+    rig.readings.clear()
+    rig.run(0.1)
+    assert rig.plc.following == {"pump"}
