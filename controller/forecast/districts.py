@@ -83,8 +83,11 @@ class Districts:
         age = (midnight - oldest) / DAY
         since = self._today % (YOUNG_REFIT_DAYS if age < YOUNG else REFIT_DAYS)
         self._before = self._today - since if age - since >= FEWEST_DAYS - 1 else 0
-        files = (it.rows.until(self._midnight(self._today - since)) for it in self._records.values())
-        self._checksum = tuple(float(np.nansum(it.values)) for it in files)
+        end = self._midnight(self._today - since)
+        # A warm start adds to the readings of the past. Older ones than these are dropped as time goes on.
+        span = np.array([end - 0.8 * self._ledger.kept, end])
+        days_read = (round(self._ledger.trace(name).totals(span)[1][0] / DAY) for name in self._names)
+        self._checksum = (*(float(np.nansum(it.rows.until(end).values)) for it in self._records.values()), *days_read)
 
     def _midnight(self, day: int) -> float:
         return float(hour_edges(self._site.calendar, day, 0)[0])

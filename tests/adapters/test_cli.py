@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.needs import ROOT
+from tests.needs import ROOT, shared
 from tests.servers import standpipe
 
 
@@ -109,3 +109,13 @@ def test_the_demo_closes_the_loop_and_pumps_in_the_cheap_night():
     assert (result["cycles"], result["failed_cycles"]) == (3, 0)
     assert result["series"]["main_pumps.flow"][0] == 750
     assert result["series"]["low.volume"][-1] > result["series"]["low.volume"][0] + 300
+
+
+def test_a_backtest_prints_its_scores_and_draws_a_chart(tmp_path):
+    dates = ("--from", "2022-09-01", "--to", "2022-09-04")
+
+    done = standpipe("forecast", shared("sites/town.toml"), "--backtest", *dates, "--out", tmp_path)
+
+    assert "last week" in done.stdout
+    assert "<svg" in (tmp_path / "backtest.svg").read_text(encoding="utf-8")
+    assert json.loads((tmp_path / "report.json").read_text(encoding="utf-8"))["forecasts"] == 3

@@ -264,5 +264,5 @@ def test_live_readings_carry_on_where_a_file_ends():
     assert after_readings(site, 28 * 24, live=True).min() > 225
 
 
-def test_on_real_districts_it_beats_the_median_team_of_the_forecasting_battle():
-    assert np.less(battle(districts(shared("data/demand/InflowData.xlsx"))), (1.335, 4.315, 1.405)).all()
+def test_on_real_districts_it_beats_the_winner_of_the_forecasting_battle():
+    assert np.less(battle(districts(shared("data/demand/InflowData.xlsx"))), (0.985, 3.303, 1.128)).all()
