@@ -19,8 +19,8 @@ from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.crosscheck import model_problems, site_problems, site_warnings
 from controller.site.fields import Context, Omission, ReadHistory, SeriesTable, Table, UnknownKey, Zone, written
-from controller.site.history import Historians, History
 from controller.site.forecasting import Forecasting, Weather
+from controller.site.history import Historians, History
 from controller.site.layout import Layout
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.naming import NODES, naming_problems

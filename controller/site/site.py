@@ -11,8 +11,8 @@ from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.fields import ZERO
-from controller.site.history import Historians
 from controller.site.forecasting import Forecasting, Weather
+from controller.site.history import Historians
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
 from controller.site.network import Network
 from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff, reverse_of

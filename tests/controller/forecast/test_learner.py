@@ -58,7 +58,7 @@ def test_weather_that_is_not_yet_known_is_not_used():
 
 
 def test_no_later_demand_changes_a_learned_forecast():
-    changed = np.where(HOURS >= TODAY.start + 9, 3 * FLOWS, FLOWS)
+    changed = np.where(TODAY.start + 9 <= HOURS, 3 * FLOWS, FLOWS)
 
     first, second = (forecast_at(town(it, "always"), f"{NOW}T09:00", "7d") for it in (FLOWS, changed))
 
