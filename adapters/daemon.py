@@ -22,13 +22,14 @@ from adapters.plant import connect
 from adapters.prometheus import registry_of
 from adapters.scheduler import keep_running
 from adapters.solver_process import solver_processes
-from adapters.web import serving
+from adapters.web.board import Board
+from adapters.web.server import Served, serving
 from controller.errors import InputError
 from controller.loop.cycle import Loop
 from controller.loop.planner import require_ready
 from controller.loop.status import Status
 from controller.ports import Event
-from controller.site.cascade import views_of
+from controller.site.cascade import joined, views_of
 
 _UNHEALTHY = ("plant", "journal", "internal")
 
@@ -62,8 +63,7 @@ class Daemon:
             journal.save([Event(self._clock.now(), "start", start)], [], {})
             listener = partial(log_event, self._log)
             self.loop = Loop(site, self._model, plant, self._clock, journal, self.solvers, listener=listener)
-            registry = registry_of(lambda: self.loop.status, journal if influxdb else None)
-            self.address = stack.enter_context(serving(site.control.listen, registry, self.health))
+            self.address, self.logins = self._serve(stack)
             if influxdb:
                 from adapters.influx import Outbox  # its client takes a second to import
 
@@ -116,6 +116,15 @@ class Daemon:
         stalled = time.monotonic() - self._last_tick > max(self._site.control.watchdog.usual / self._clock.speed, 15.0)
         healthy = not stalled and not any(name in status.alarms for name in _UNHEALTHY)
         return {"healthy": healthy, "mode": status.mode, "source": status.source, "alarms": status.alarms}
+
+    def _serve(self, stack: ExitStack) -> Served:
+        def status() -> Status:
+            return self.loop.status
+
+        journal, views = stack.enter_context(SqliteJournal(self._deployment.state)), views_of(self._site, self._model)
+        board = Board(self._deployment, joined(self._site, views), views, journal, self._clock, status, self.health)
+        registry = registry_of(status, journal if self._site.influxdb else None)
+        return stack.enter_context(serving(board, registry, self._log))
 
     def _announce(self, start: dict[str, Any]) -> None:
         site, mode = self._site, self.loop.status.mode

@@ -41,6 +41,7 @@ class Scene:
     cost: float
     prices: dict[str, float]
     address: str
+    """Of the dashboard. It logs in as an operator."""
     demands: dict[str, float]
 
 
@@ -78,11 +79,12 @@ def run_demo(
             values = plc.values
             prices = {tariff: values[f"{tariff}.price"] for tariff in site.tariffs}
             demands = {demand: values[f"{demand}.flow"] for demand in site.demands}
-            show(Scene(site, status, plc.works.totals["cost"], prices, daemon.address, demands))
+            show(Scene(site, status, plc.works.totals["cost"], prices, link, demands))
             if server.failure:
                 stop.set()
 
         with server, Daemon(deployment, model, clock, silent()) as daemon:
+            link = f"{daemon.address}/login?token={daemon.logins.demo_token()}"
             daemon.loop.tick()  # connects, which takes a while on this clock
             if site.piped or site.allocator or model is None:
                 daemon.loop.replan()  # and the first plan would take far longer

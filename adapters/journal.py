@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,22 +15,21 @@ from controller.errors import JournalError
 from controller.observe.ledger import Entry
 from controller.ports import Event, Order
 
-VERSION = 1
 _NAME = "journal.sqlite"
 _APPLICATION = int.from_bytes(b"STPI")
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS events (id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, kind TEXT, data TEXT);
-CREATE INDEX IF NOT EXISTS events_by_kind ON events (kind, id);
-CREATE TABLE IF NOT EXISTS history (quantity TEXT, start REAL, end REAL, mean REAL, PRIMARY KEY (start, quantity))
-    WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE IF NOT EXISTS orders (number INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, verb TEXT, argument TEXT);
-CREATE TABLE IF NOT EXISTS refused (line TEXT PRIMARY KEY, reason TEXT);
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+_MIGRATIONS = (
+    """CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, kind TEXT, data TEXT);
+    CREATE INDEX events_by_kind ON events (kind, id);
+    CREATE TABLE history (quantity TEXT, start REAL, end REAL, mean REAL, PRIMARY KEY (start, quantity)) WITHOUT ROWID;
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT);
+    CREATE TABLE orders (number INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, verb TEXT, argument TEXT);
+    CREATE TABLE refused (line TEXT PRIMARY KEY, reason TEXT)""",
+    """ALTER TABLE orders ADD COLUMN who TEXT NOT NULL DEFAULT '';
+    ALTER TABLE orders ADD COLUMN terms TEXT NOT NULL DEFAULT '{}';
+    CREATE INDEX events_by_time ON events (kind, time)""",
+)
+"""Each takes a journal to the next version, from none. One that has been released is never changed."""
+VERSION = len(_MIGRATIONS)
 
 
 class SqliteJournal:
@@ -58,7 +58,18 @@ class SqliteJournal:
         if found[0] != _APPLICATION and self._rows("SELECT name FROM sqlite_master"):
             raise JournalError(f"{self.path} is not a Standpipe journal. Give control.state another folder")
         with self._explained():
-            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + _SCHEMA * (not found[1]))
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+        if found[1] < VERSION:
+            self._migrate()
+
+    def _migrate(self) -> None:
+        """All or nothing. Another process may have done it meanwhile."""
+        with self._explained(), self._db as db:
+            db.execute("BEGIN IMMEDIATE")
+            ((version,),) = db.execute("PRAGMA user_version")
+            marks = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {VERSION}"
+            for statement in ";".join([*_MIGRATIONS[version:], marks]).split(";"):
+                db.execute(statement)
 
     def save(self, events: Sequence[Event], entries: Sequence[Entry], facts: Mapping[str, Any]) -> None:
         with self._explained(), self._db as db:
@@ -70,20 +81,40 @@ class SqliteJournal:
     def facts(self) -> dict[str, Any]:
         return {name: json.loads(value) for name, value in self._rows("SELECT name, value FROM facts")}
 
-    def entries(self, since: float) -> Iterator[Entry]:
+    def entries(self, since: float, before: float = math.inf) -> Iterator[Entry]:
+        """Those that start between these times."""
+        query = "SELECT * FROM history WHERE start >= ? AND start < ? ORDER BY start"
         with self._explained():
-            yield from map(
-                Entry._make, self._db.execute("SELECT * FROM history WHERE start >= ? ORDER BY start", [since])
-            )
+            yield from map(Entry._make, self._db.execute(query, [since, before]))
 
     def orders(self, after: int) -> list[Order]:
-        rows = self._rows("SELECT number, verb, argument FROM orders WHERE number > ? ORDER BY number", after)
-        return [Order(*row) for row in rows]
+        rows = self._rows("SELECT number, verb, argument, who, terms FROM orders WHERE number > ? ORDER BY 1", after)
+        return [Order(number, verb, argument, who, json.loads(terms)) for number, verb, argument, who, terms in rows]
 
-    def place_order(self, time: float, verb: str, argument: str) -> int:
+    def place_order(
+        self, time: float, verb: str, argument: str, who: str = "", terms: Mapping[str, Any] | None = None
+    ) -> int:
         with self._explained(), self._db as db:
-            placed = db.execute("INSERT INTO orders (time, verb, argument) VALUES (?, ?, ?)", [time, verb, argument])
+            row = [time, verb, argument, who, json.dumps(terms or {})]
+            placed = db.execute("INSERT INTO orders (time, verb, argument, who, terms) VALUES (?, ?, ?, ?, ?)", row)
             return placed.lastrowid or 0
+
+    def answer_to(self, order: int) -> str | None:
+        """Why the loop refused it; empty if it took it; None if it has done neither yet."""
+        return next((it.data["refusal"] for it in self.latest("order", 100) if it.data["number"] == order), None)
+
+    def between(self, kind: str, start: float, end: float) -> list[Event]:
+        """In order of time, from `start` until before `end`."""
+        return list(
+            self._events("WHERE kind = ? AND time >= ? AND time < ? ORDER BY time, id", kind, start, end).values()
+        )
+
+    def last_by(self, kind: str, time: float, model: str | None = None) -> Event | None:
+        """The latest that is no later than this time."""
+        which = "WHERE kind = ?1 AND time <= ?2 AND (?3 IS NULL OR json_extract(data, '$.model') = ?3)"
+        return next(
+            iter(self._events(f"{which} ORDER BY time DESC, id DESC LIMIT 1", kind, time, model).values()), None
+        )
 
     def events(self, after: int = 0, limit: int = -1) -> dict[int, Event]:
         """By their ids, which only grow."""

@@ -51,7 +51,9 @@ class Event(NamedTuple):
     """Its data are plain JSON, in the site's units."""
 
     time: float
-    kind: Literal["start", "readings", "estimates", "plan", "cycle", "intent", "write", "control", "alarm", "order"]
+    kind: Literal[
+        "start", "readings", "estimates", "plan", "cycle", "intent", "write", "control", "alarm", "order", "login"
+    ]
     data: Mapping[str, Any]
 
 
@@ -61,6 +63,9 @@ class Order(NamedTuple):
     number: int
     verb: str
     argument: str
+    who: str = ""
+    terms: Mapping[str, Any] = {}
+    """Plain JSON: times in seconds, and amounts in the site's units."""
 
 
 class Journal(Protocol):

@@ -71,9 +71,9 @@ class Rig:
     def wait(self, seconds):
         self.plc.scan(self.works.time + seconds)
 
-    def order(self, verb, argument):
+    def order(self, verb, argument, **terms):
         """Returns the loop's reason for refusing it."""
-        self.journal.place_order(self.now(), verb, str(argument))
+        self.journal.place_order(self.now(), verb, str(argument), "ada", terms)
         self.loop.tick()
         return self.journal.latest("order")[0].data["refusal"]
 

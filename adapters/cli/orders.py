@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import getpass
 import json
 import time
 from enum import StrEnum
@@ -65,6 +66,13 @@ def _open(site: Path, settings: list[str] | None) -> tuple[Deployment, SqliteJou
     return deployment, SqliteJournal(deployment.state)
 
 
+def _who() -> str:
+    try:
+        return f"{getpass.getuser()} (command line)"
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"
+
+
 def _order(site: Path, settings: list[str] | None, verb: str, argument: str) -> bool:
     """Returns False if there is no daemon to take it yet."""
     deployment, journal = _open(site, settings)
@@ -72,14 +80,13 @@ def _order(site: Path, settings: list[str] | None, verb: str, argument: str) -> 
         running = deployment.is_running()
         if verb == "approve" and not running:
             raise deployment.refuse("control.state", "no daemon is running on this folder. Start it first.")
-        number = journal.place_order(time.time(), verb, argument)
+        number = journal.place_order(time.time(), verb, argument, _who())
         give_up = time.monotonic() + 3 * deployment.site.heartbeat_seconds + 15
         while running:
-            for answer in (event.data for event in journal.latest("order", 20)):
-                if answer["number"] == number and answer["refusal"]:
-                    raise InputError("the order", [Problem(f"{verb} {argument}", f"{answer['refusal']}.")])
-                if answer["number"] == number:
-                    return True
+            if refusal := journal.answer_to(number):
+                raise InputError("the order", [Problem(f"{verb} {argument}", f"{refusal}.")])
+            if refusal is not None:
+                return True
             if time.monotonic() > give_up:
                 raise JournalError('the daemon has not taken the order yet. See its log, and "standpipe status"')
             time.sleep(0.1)

@@ -27,7 +27,7 @@ def stage(*, quiet: bool) -> Iterator[tuple[Callable[[Scene], None], list[Scene]
         cells, site = _cells(scene), scene.site
         widths = [max(len(head), 7) for head in cells]
         if len(scenes) == 1:
-            out.print(f"{site.name}. Metrics are at {scene.address}/metrics")
+            out.print(f"{site.name}. The dashboard is at {scene.address}", soft_wrap=True)
             out.print(f"{_legend(site)}\n")
         if len(scenes) % 24 == 1:
             out.print("  ".join(map(str.rjust, cells, widths)), style="bold", soft_wrap=True)

@@ -25,14 +25,14 @@ class Actuator:
         self._lost: set[str] = set()
         self.ramping = False
         self.beats = 0
-        self._last_beat = self._last_echo = -math.inf
+        self.last_beat = self._last_echo = -math.inf
         self._count = 0.0
         self._last_read: float | None = None
         self._enabled: set[str] = set()
 
     def expire(self, now: float) -> None:
         """After so long without a heartbeat the PLC has taken over."""
-        if now - self._last_beat > self._site.control.watchdog.usual:
+        if now - self.last_beat > self._site.control.watchdog.usual:
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
             self.in_force, self._last_echo = {}, now
 
@@ -163,7 +163,7 @@ class Actuator:
         if refusal:
             self.in_force = {}
             raise PlantError(f"the heartbeat {node} cannot be written: {refusal}")
-        self._last_beat, self.beats = state.time, self.beats + 1
+        self.last_beat, self.beats = state.time, self.beats + 1
         if state.time - self._last_echo > self._site.control.watchdog.usual:
             self.in_force = {}
             raise PlantError(f"the heartbeat {node} is written, but does not move. See that nothing else writes it")

@@ -56,7 +56,7 @@ class Loop:
         self._solvers = solver if isinstance(solver, Mapping) else dict.fromkeys(views, solver)
         self._clock, self._journal, self.ledger = clock, journal, ledger_for(views)
         self._recall(now)
-        self._record = record = Record(journal, listener)
+        self._record = record = Record(self._site, journal, facts, listener)
         record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
         refits, alone = Refits(background=self._live), len(views) == 1
         self.tiers = {
@@ -266,7 +266,7 @@ class Loop:
             except PlantError as error:
                 self._record.alarm(state.time, "plant", str(error))
             self._note_rations(state.time)
-            self._watch.expect(self._foresee(state.time))
+            self._watch.expect(state, self._foresee(state.time))
             for tier in self._tiers:
                 tier.wants_plan = tier.needs_new_plan(state, self._actuator)
         self._state = state
@@ -289,9 +289,12 @@ class Loop:
 
     def _publish(self) -> None:
         before, actuator = self.status, self._actuator
-        self.status = status = status_of(self._site, self._tiers, self._desk.mode, self._state, actuator, self._record)
+        self._record.panel.age(self.timeline.now)
+        self.status = status = status_of(self._site, self._tiers, self._desk, self._state, actuator, self._record)
         control = {"mode": status.mode, "source": status.source, "assets": list(status.setpoints)}
         if [before.mode, before.source, list(before.setpoints)] != list(control.values()):
             self._record.add(Event(status.time, "control", control))
-        self._record.remember(status=vars(status), in_force=actuator.in_force)
+        self._record.remember(
+            status=vars(status), in_force=actuator.in_force, **{"alarm panel": self._record.panel.saved()}
+        )
         self._record.flush(status.time)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from controller.errors import JournalError
 from controller.loop.record import Record
+from controller.loop.standing_orders import StandingOrders
 from controller.loop.steering import Proposal
 from controller.loop.tier import Tier
 from controller.observe.state import State
@@ -28,6 +31,7 @@ class Desk:
         self._orders: int = facts.get("orders", 0)
         self._offered = {name: deque[Proposal](maxlen=1000) for name in tiers}
         self.mode: Mode = min(site.control.mode, facts.get("mode", site.control.mode), key=MODES.index)
+        self.standing = StandingOrders(site, facts, record, list(tiers.values()))
         record.remember(mode=self.mode)
 
     def offer(self, plan: Plan, situation: Situation) -> Proposal:
@@ -36,12 +40,22 @@ class Desk:
         self._record.remember(plans=self._plans)
         tier, offered = self._tiers[plan.model], self._offered[plan.model]
         tier.latest = proposal = Proposal(self._plans, plan, situation)
-        while offered and (self.mode != "advise" or not self._is_current(offered[0], plan.edges[0])):
+        while offered and (self.mode != "advise" or self._expiry(offered[0]) < plan.edges[0]):
             offered.popleft()
-        offered.append(proposal)
+        if not tier.orders_changed:
+            offered.append(proposal)
         if not self._asks(tier):
             tier.steering.follow(proposal)
         return proposal
+
+    def offers(self, now: float) -> list[dict[str, Any]]:
+        """Each model's latest plan, while it waits for approval."""
+        return [
+            {"number": it.number, "model": name, "expires": self._expiry(it)}
+            for name, tier in self._tiers.items()
+            if self._asks(tier) and (it := tier.latest) and self._on_offer(str(it.number), now)
+            if not tier.steering.followed or tier.steering.followed.number != it.number
+        ]
 
     def withdraw(self, cause: str) -> None:
         for name, tier in self._tiers.items():
@@ -53,42 +67,92 @@ class Desk:
         try:
             orders = self._journal.orders(self._orders)
         except JournalError:
-            return  # the next flush raises the alarm
+            orders = []  # the next flush raises the alarm
         for order in orders:
-            refusal = self._approve(order, state) if order.verb == "approve" else self._set_mode(order)
-            self._orders = order.number
+            refusal, self._orders = self._take(order, now, state), order.number
             self._record.remember(orders=order.number, mode=self.mode)
             self._record.add(Event(now, "order", {**order._asdict(), "refusal": refusal}))
+        self.standing.review(now, state)
+        for quantity in list(self.standing.overrides) if self.mode == "shadow" else ():
+            self.standing.release(quantity)
+        for name in (name for name, tier in self._tiers.items() if tier.orders_changed):
+            self._offered[name].clear()  # they were made for another plant than this
+
+    def _take(self, order: Order, now: float, state: State | None) -> str:
+        """Returns why it is refused, if it is."""
+        alarms, standing, subject = self._record.panel, self.standing, order.argument
+        verbs: dict[str, Callable[[], str]] = {
+            "mode": lambda: self._set_mode(subject),
+            "approve": lambda: self._approve(order, state),
+            "reject": lambda: self._reject(subject, now),
+            "override": lambda: self._override(order, state),
+            "release": lambda: standing.release(subject),
+            "outage": lambda: standing.book(order, now),
+            "cancel_outage": lambda: standing.cancel(subject),
+            "acknowledge": lambda: alarms.acknowledge(subject, order.who or "somebody"),
+            "shelve": lambda: alarms.shelve(now, subject, order.terms["until"]),
+            "unshelve": lambda: alarms.unshelve(subject),
+        }
+        try:
+            if now > order.terms.get("expires", math.inf):
+                return "it expired before it could be taken. Give it again"
+            return verbs[order.verb]()
+        except (KeyError, TypeError):  # an order that raised would block every tick, and each order behind it
+            return "this release knows no such order"
 
     def _asks(self, tier: Tier) -> bool:
         return self.mode == "advise" and tier.commands
 
-    def _set_mode(self, order: Order) -> str:
-        mode = next((mode for mode in MODES if order.verb == "mode" and mode == order.argument), None)
-        if mode is None:
-            return "this release knows no such order"
+    def _set_mode(self, asked: str) -> str:
+        mode = {str(it): it for it in MODES}[asked]
         if MODES.index(mode) > MODES.index(self._site.control.mode):
             return f'the site file allows no more than "{self._site.control.mode}". Change control.mode, and restart'
         if mode != self.mode:
             self.mode = mode
-            for tier in self._tiers.values():
-                tier.steering.follow(None if self._asks(tier) else tier.latest)
+            for name, tier in self._tiers.items():
+                stands = any(it is tier.latest for it in self._offered[name])  # or else it was rejected, or outdated
+                tier.limits_changed |= bool(tier.latest) and not stands
+                tier.steering.follow(tier.latest if stands and not self._asks(tier) else None)
         return ""
 
     def _approve(self, order: Order, state: State | None) -> str:
-        proposal = next((it for own in self._offered.values() for it in own if str(it.number) == order.argument), None)
         if self.mode != "advise":
             return f"plans are approved in advise mode, and this is {self.mode}"
         if state is None:
             return "the plant cannot be read. Approve a plan when it can"
-        if proposal is None or not self._is_current(proposal, state.time):
+        if (proposal := self._on_offer(order.argument, state.time)) is None:
             return f"plan {order.argument} is not a current plan. Look at the latest, and approve that"
+        if choice := order.terms.get("alternative", 0):
+            if not 0 < choice <= len(proposal.plan.alternatives):
+                return f"plan {order.argument} has no alternative {choice}"
+            proposal = replace(proposal, plan=proposal.plan.alternatives[choice - 1], alternative=choice)
         tier = self._tiers[proposal.plan.model]
         if danger := tier.steering.danger(proposal, tier.sees(state), tier.planner.values(state.time)):
             return f"plan {order.argument} is no longer safe: {danger}"
         tier.steering.follow(proposal)
         return ""
 
-    def _is_current(self, proposal: Proposal, now: float) -> bool:
+    def _reject(self, number: str, now: float) -> str:
+        """Rejecting the plan that is followed hands its pumps back."""
+        if self.mode != "advise":
+            return f"plans are rejected in advise mode, and this is {self.mode}"
+        asking = (tier for tier in self._tiers.values() if self._asks(tier))
+        following = [it for it in asking if it.steering.followed and str(it.steering.followed.number) == number]
+        for tier in following:
+            tier.steering.follow(None)
+        if proposal := self._on_offer(number, now):
+            self._offered[proposal.plan.model].remove(proposal)
+        return "" if proposal or following else f"plan {number} is neither on offer nor followed"
+
+    def _override(self, order: Order, state: State | None) -> str:
+        if self.mode == "shadow":
+            return "nothing is written in shadow mode"
+        return self.standing.override(order, state) if state else "the plant cannot be read. Give it again when it can"
+
+    def _on_offer(self, number: str, now: float) -> Proposal | None:
+        offered = (it for own in self._offered.values() for it in own)
+        return next((it for it in offered if str(it.number) == number and now <= self._expiry(it)), None)
+
+    def _expiry(self, proposal: Proposal) -> float:
         settings = self._site.models[proposal.plan.model]
-        return bool(now - proposal.plan.edges[0] <= max(settings.step.usual, settings.period.usual))
+        return float(proposal.plan.edges[0] + max(settings.step.usual, settings.period.usual))

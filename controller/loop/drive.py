@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -44,6 +44,9 @@ class Drive(Protocol):
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         """Why each of these setpoints is better left to the PLC than to this plan."""
 
+    def tanks_of(self, pump: str) -> tuple[Sequence[str], Sequence[str]]:
+        """Those that it fills, and those that it draws from."""
+
 
 class FlowDrive:
     def __init__(self, site: Site, ledger: Ledger, facts: Mapping[str, Any]) -> None:
@@ -71,3 +74,6 @@ class FlowDrive:
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         causes = reach.too_slow(self._site, plan, situation)
         return {quantity: why for quantity, why in causes.items() if quantity in self._site.setpoints}
+
+    def tanks_of(self, pump: str) -> tuple[Sequence[str], Sequence[str]]:
+        return reach.tanks_of(self._site, pump)

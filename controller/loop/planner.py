@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from controller.errors import InputError
 from controller.forecast.outlook import Forecaster, Outlook
 from controller.forecast.refits import Refits
+from controller.loop.interventions import Booking, with_outages
 from controller.models import make_model
 from controller.observe.ledger import Ledger
 from controller.observe.usage import allowances, bills
@@ -29,6 +30,7 @@ class Planner:
         self._refits = refits or Refits(background=live)
         self._site, self._settings, self._ledger, self._live = site, site.models[model], ledger, live
         self.steps = Cadence(origin, self._settings.step, site.calendar)
+        self.outages: Sequence[Booking] = ()
         self.use_series_of(site)
 
     def use_series_of(self, site: Site) -> None:
@@ -39,6 +41,13 @@ class Planner:
         self._above = None
         if site.above and leader:
             self._above = Planner(site.above, leader, self._ledger, self.steps.origin, refits=self._refits)
+            self._above.book(self.outages)
+
+    def book(self, outages: Sequence[Booking]) -> None:
+        """All those that operators have booked. They reach the guard and level control too, through `values`."""
+        self.outages, self._outlook = outages, None
+        if self._above:
+            self._above.book(outages)
 
     def situation(
         self, now: float, volumes: Mapping[str, float], held: Mapping[str, float], ramps: Mapping[str, Ramp]
@@ -67,6 +76,8 @@ class Planner:
 
     def _look_ahead(self, now: float) -> Outlook:
         self._outlook = self._forecaster.outlook(Grid.ahead(now, self.steps, self._settings.horizon))
+        if self.outages:
+            self._outlook = with_outages(self._site, self._outlook, self.outages)
         return self._outlook
 
 

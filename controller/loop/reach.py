@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -15,12 +16,13 @@ _LOSSES = {"supply": (1, "run dry"), "capacity": (-1, "overflow")}
 """By a breach's limit: which way the inflow would have to change, and what happens otherwise."""
 
 
-def out_of_reach(site: Site, state: State) -> dict[str, str]:
-    def stores_near(pump: str) -> list[str]:
-        link, network = site.links[pump], site.network
-        return network.stores_near(link.to, forward=True) + network.stores_near(link.origin, forward=False)
+def tanks_of(site: Site, pump: str) -> tuple[list[str], list[str]]:
+    link, network = site.links[pump], site.network
+    return network.stores_near(link.to, forward=True), network.stores_near(link.origin, forward=False)
 
-    return blind_spots(site, state, stores_near)
+
+def out_of_reach(site: Site, state: State) -> dict[str, str]:
+    return blind_spots(site, state, lambda pump: chain(*tanks_of(site, pump)))
 
 
 def blind_spots(site: Site, state: State, stores_near: Callable[[str], Iterable[str]]) -> dict[str, str]:
@@ -52,8 +54,7 @@ def too_slow(site: Site, plan: Plan, situation: Situation) -> dict[str, str]:
     causes = {}
     for breach in plan.breaches:
         for name, ramp in situation.ramps.items() if breach.at_forecast and breach.limit in _LOSSES else ():
-            fills = breach.part in site.network.stores_near(site.links[name].to, forward=True)
-            drains = breach.part in site.network.stores_near(site.links[name].origin, forward=False)
+            fills, drains = (breach.part in tanks for tanks in tanks_of(site, name))
             needed, loss = _LOSSES[breach.limit]
             way, flows = needed * (fills - drains), plan.series[f"{name}.flow"][: (plan.step_at(breach.time) or 0) + 1]
             at_limit = way * (flows[0] - (ramp.high if way > 0 else ramp.low)) > -1e-6

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from controller.errors import JournalError
+from controller.loop.alarms import Alarms
 from controller.observe.ledger import Entry
 from controller.ports import Event, Journal
+from controller.site.site import Site
 
 BACKLOG = 100_000
 """The most events that wait in memory while the journal cannot be written."""
@@ -17,12 +19,14 @@ BACKLOG = 100_000
 class Record:
     """Gathers what is to be kept until `flush`. What the journal refuses is offered again with the next."""
 
-    def __init__(self, journal: Journal, listener: Callable[[Event], None] = lambda event: None) -> None:
+    def __init__(
+        self, site: Site, journal: Journal, facts: Mapping[str, Any], listener: Callable[[Event], None]
+    ) -> None:
         self._journal, self._listener = journal, listener
         self._events: deque[Event] = deque(maxlen=BACKLOG)
         self._entries: dict[tuple[str, float], Entry] = {}
         self._facts: dict[str, Any] = {}
-        self._alarms: dict[str, Mapping[str, str]] = {}
+        self.panel = Alarms(site, facts, self.add)
 
     def add(self, event: Event) -> None:
         self._events.append(event)
@@ -53,18 +57,12 @@ class Record:
 
     @property
     def alarms(self) -> dict[str, str]:
-        return {name: message for group in self._alarms.values() for name, message in group.items()}
+        return self.panel.active
 
     def alarm(self, now: float, name: str, message: str) -> None:
         """An empty message clears it."""
-        self._replace(now, name, {name: message} if message else {})
+        self.panel.report(now, name, {name: message} if message else {})
 
     def alarm_each(self, now: float, group: str, messages: Mapping[str, str]) -> None:
         """One alarm for each subject. The group's other alarms are cleared."""
-        self._replace(now, group, {f"{group}:{subject}": message for subject, message in messages.items()})
-
-    def _replace(self, now: float, group: str, active: Mapping[str, str]) -> None:
-        before, self._alarms[group] = self._alarms.get(group, {}), active
-        for name, message in {**before, **active}.items():
-            if (name in before) != (name in active):
-                self.add(Event(now, "alarm", {"name": name, "active": name in active, "message": message}))
+        self.panel.report(now, group, {f"{group}:{subject}": message for subject, message in messages.items()})

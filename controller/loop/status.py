@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controller.loop.actuator import Actuator
+from controller.loop.desk import Desk
 from controller.loop.record import Record
 from controller.loop.steering import Source
 from controller.loop.tier import Tier
@@ -37,10 +38,23 @@ class Status:
     """In a cascade, each model's `source`, plans and cycles. Those above are the fastest's, and `cycles` the sum."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     """What stands in for each reading that is not trusted."""
+    panel: Sequence[Mapping[str, Any]] = ()
+    """The `alarms` by cause, each with its priority and whether it is acknowledged or shelved."""
+    offers: Sequence[Mapping[str, Any]] = ()
+    """The plans that wait for approval: `number`, `model`, and when each `expires`."""
+    alternative: int = 0
+    """Which of that plan's alternatives is followed, from 1."""
+    planned_at: Mapping[str, float] = field(default_factory=dict)
+    """When each model's latest plan began."""
+    beat_at: float | None = None
+    overrides: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By setpoint: `value`, `until` and `who`."""
+    outages: Sequence[Mapping[str, Any]] = ()
+    """Those that operators have booked: `number`, `part`, `start`, `end` and `who`."""
 
 
 def status_of(
-    site: Site, tiers: Sequence[Tier], mode: Mode, state: State | None, actuator: Actuator, record: Record
+    site: Site, tiers: Sequence[Tier], desk: Desk, state: State | None, actuator: Actuator, record: Record
 ) -> Status:
     models, figures = {}, dict[str, float]()
     for tier in tiers:
@@ -48,6 +62,7 @@ def status_of(
         models[tier.name] = {
             "source": tier.command.source if acts else "plc",
             "plan": followed.number if followed and acts else None,
+            "alternative": followed.alternative if followed and acts else 0,
             "latest_plan": latest.number if latest else None,
             "solve_seconds": latest.plan.solve_seconds if latest else 0.0,
             "cycles": tier.cycles,
@@ -60,7 +75,7 @@ def status_of(
     headline: dict[str, Any] = models[fastest.name] | totals
     return Status(
         time=fastest.timeline.now,
-        mode=mode,
+        mode=desk.mode,
         figures=figures,
         readings={it: site.shown(it, value) for it, value in (state.readings if state else {}).items()},
         estimates={it: site.shown(it, value) for it, value in (state.estimates if state else {}).items()},
@@ -68,5 +83,14 @@ def status_of(
         alarms=record.alarms,
         beats=actuator.beats,
         models=models if len(tiers) > 1 else {},
+        panel=record.panel.panel(),
+        offers=desk.offers(fastest.timeline.now),
+        planned_at={tier.name: float(tier.latest.plan.edges[0]) for tier in tiers if tier.latest},
+        beat_at=actuator.last_beat if actuator.beats else None,
+        overrides={
+            quantity: it._replace(value=site.shown(quantity, it.value))._asdict()
+            for quantity, it in desk.standing.overrides.items()
+        },
+        outages=[{"number": number, **it._asdict()} for number, it in desk.standing.outages.items()],
         **headline,
     )

@@ -17,11 +17,13 @@ STRAY = 0.02
 """How far a tank may be from where the plan expects it, as a share of its capacity."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Proposal:
     number: int
     plan: Plan
     situation: Situation
+    alternative: int = 0
+    """Which of the alternatives to the plan of that number this is, from 1."""
 
 
 @dataclass(frozen=True)

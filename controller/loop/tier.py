@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from controller.loop.allocated.drive import AllocationDrive
 from controller.loop.doubts import widened
 from controller.loop.drive import Drive, FlowDrive
 from controller.loop.findings import Findings
+from controller.loop.interventions import Booking, Override, held_on, with_overrides
 from controller.loop.mandate import Mandate
 from controller.loop.planner import Planner
 from controller.loop.record import Record
@@ -75,6 +76,21 @@ class Tier:
         self.cycles = self.failed_cycles = 0
         self.wants_plan = self.limits_changed = self._rehearsed = self._acts = False
         self.last_solve = self._tried = -math.inf
+        self.overrides: Mapping[str, Override] = {}
+        self._outages: Sequence[Booking] = []
+        self.orders_changed = False
+        """Whether its overrides or outages are no longer those that its last solve began with."""
+
+    def obey(self, overrides: Mapping[str, Override], outages: Sequence[Booking]) -> None:
+        own = [it for it in outages if {f"{it.part}.max_flow", f"{it.part}.max_on"} & self.site.varying.keys()]
+        self.orders_changed |= (overrides, own) != (self.overrides, self._outages)
+        self.limits_changed |= self.orders_changed
+        self.overrides, self._outages = overrides, own
+        if list(outages) != list(self.planner.outages):
+            self.planner.book(outages)
+
+    def held(self, state: State, actuator: Actuator) -> dict[str, float]:
+        return {**held_on(self.overrides), **self.drive.held(state, actuator.failed)}
 
     def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:
         return {quantity: it for quantity, it in by_setpoint.items() if quantity in self.site.setpoints}
@@ -102,7 +118,11 @@ class Tier:
         held, last = self.drive.held(state, actuator.failed), self.latest.plan if self.latest else None
         situation = self.planner.situation(state.time, {name: volumes[name] for name in site.stores}, held, {})
         situation = replace(widened(site, situation, state.doubts), memory=self._findings.memory)
-        return self.drive.with_past(situation, state, self.own(actuator.in_force), last)
+        situation, self.orders_changed = (
+            self.drive.with_past(situation, state, self.own(actuator.in_force), last),
+            False,
+        )
+        return with_overrides(situation, self.overrides) if self.overrides else situation
 
     def filling(self, now: float) -> dict[str, float]:
         """How fast the schedule that is followed fills each tank of an EPANET network. No meter tells that."""
@@ -141,14 +161,15 @@ class Tier:
     def steer(self, state: State, mode: Mode, actuator: Actuator, *, stopped: bool) -> Command:
         """What it wants written. The source is "plc" if it wants nothing."""
         state, in_force = self.sees(state), self.own(actuator.in_force)
-        self._acts = bool(in_force) and not self.drive.held(state, actuator.failed)
+        self._acts = bool(in_force) and not self.overrides and not self.held(state, actuator)
         # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
         grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
         waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)
         if (self.commands or self.settings.allocates) and not (waits and in_force):
-            around, values = self.drive.held(state, actuator.failed), self.planner.values(state.time)
+            around, values = self.held(state, actuator), self.planner.values(state.time)
             self.command = self.steering.command(state, mode, values, in_force, around)
             self._findings.amend(state.time, self.command.memory)
+        self.command = self._as_ordered(self.command, state.time)
         command, self.away = self.command, self.drive.out_of_reach(state)
         if mode == "shadow" or stopped or not self.commands:
             command, self.away = Command("plc"), {}
@@ -157,13 +178,25 @@ class Tier:
         wanted = {it: value for it, value in self.own(command.setpoints).items() if it not in self.away}
         return replace(command, setpoints=wanted, left=self.own(command.left))
 
+    def _as_ordered(self, command: Command, now: float) -> Command:
+        """Overrides and outages act only where Standpipe is in control, and pass the guard like any setpoint."""
+        if command.source == "plc" or not (self.overrides or self._outages):
+            return command
+        ordered = {quantity: it.value for quantity, it in self.overrides.items()}
+        for part in (it.part for it in self._outages if it.start <= now < it.end):
+            ordered |= {it: 0.0 for it in (*command.setpoints, *ordered) if it.rpartition(".")[0] == part}
+        changes = (*(it.until for it in self.overrides.values()), *(t for it in self._outages for t in it[1:3]))
+        until = min([command.until, *(time for time in changes if time > now)])
+        left = {quantity: why for quantity, why in command.left.items() if quantity not in ordered}
+        return replace(command, setpoints={**command.setpoints, **ordered}, left=left, until=until)
+
     def needs_new_plan(self, state: State, actuator: Actuator) -> bool:
         if self.timeline.behind:
             return False
         rested = state.time - self.last_solve > MINUTE
         if self.limits_changed or self.steering.failure or self.latest is None:
             return rested or self.limits_changed
-        then, now = self.latest.situation.held, self.drive.held(self.sees(state), actuator.failed)
+        then, now = self.latest.situation.held, self.held(self.sees(state), actuator)
         if then.keys() != now.keys():
             return True
         return rested and (self.steering.strayed or self.drive.has_drifted(then, now, self.settings.step.usual))

@@ -39,7 +39,7 @@ class Watch:
         self._last = State(facts.get("read_at", -math.inf), {}, {}, {}, None)
         self._inherited: Mapping[str, float] = facts.get("in_force", {})
         self._foreseen: Foreseen | None = None
-        self._journalled, self._night = 0.0, math.nan
+        self._journalled, self._night, self._outside = 0.0, math.nan, dict[str, str]()
         self.last_volumes = {name: tank.initial for name, tank in site.stores.items()}
         """Each store's last trusted or estimated volume."""
 
@@ -79,9 +79,23 @@ class Watch:
     def lose_track(self) -> None:
         self._cleaner.lose_track()
 
-    def expect(self, foreseen: Foreseen) -> None:
+    def expect(self, state: State, foreseen: Foreseen) -> None:
         """Of the time until the next look."""
         self._foreseen = foreseen
+        self._check_levels(state, foreseen.values)
+
+    def _check_levels(self, state: State, values: Mapping[str, float]) -> None:
+        """Plans ride the edges of the band, so the alarm comes a deadband beyond them and clears at them."""
+        show, outside = self._site.units.show, {}
+        for name, tank in self._site.tanks.items():
+            if (volume := state.volume(name)) is not None and f"{name}.min_volume" in values:
+                share = 0.0 if name in self._outside else self._record.panel.rule(f"level:{name}").deadband
+                low, high = values[f"{name}.min_volume"], values[f"{name}.max_volume"]
+                if max(low - volume, volume - high) > (share + 1e-6) * tank.overflow:
+                    limit = f"below {show(low, 'volume')}" if volume < low else f"above {show(high, 'volume')}"
+                    outside[name] = f"{name} holds {show(volume, 'volume')}, which is {limit}"
+        self._outside = outside
+        self._record.alarm_each(state.time, "level", outside)
 
     def _look_for_leaks(self, now: float) -> None:
         site = self._site

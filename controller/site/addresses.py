@@ -28,6 +28,7 @@ _NODE = (
 )
 NodeId = Annotated[str, _shaped(_NODE, "a node id", "ns=2;s=Hill.Volume")]
 Endpoint = Annotated[str, _shaped(rf"opc\.tcp://{_HOST}(:(?P<port>\d+))?(/.*)?", "an endpoint", "opc.tcp://plc:4840")]
+Host = Annotated[str, _shaped(_HOST, "a host name", "standpipe.water.example")]
 Listen = Annotated[str, _shaped(rf"{_HOST}:(?P<port>\d+)", "an address and port", "127.0.0.1:8080")]
 Url = Annotated[str, _shaped(rf"https?://{_HOST}(:(?P<port>\d+))?(/.*)?", "a URL", "http://127.0.0.1:8086")]
 

@@ -38,7 +38,7 @@ class Control(Table):
     state: str = "state"
     """The journal's folder, relative to the site file."""
     listen: Listen = "127.0.0.1:8080"
-    """The address and port of /metrics and /healthz."""
+    """The address and port of the dashboard, /metrics and /healthz."""
 
 
 class OpcUa(Table):

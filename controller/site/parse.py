@@ -17,6 +17,7 @@ from pydantic_core import ErrorDetails
 from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
+from controller.site.control_room import Alarm, Web, alarm_problems
 from controller.site.crosscheck import model_problems, site_problems, site_warnings
 from controller.site.fields import Context, Omission, ReadHistory, SeriesTable, Table, UnknownKey, Zone, written
 from controller.site.forecasting import Forecasting, Weather
@@ -49,6 +50,7 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "stations": Station,
     "tags": Tag,
     "setpoints": Setpoint,
+    "alarms": Alarm,
 }
 _EXAMPLES = {
     "format": "1",
@@ -132,6 +134,7 @@ SINGLE_TABLES: dict[str, type[Table]] = {
     "forecast": Forecasting,
     "weather": Weather,
     "control": Control,
+    "web": Web,
     "opcua": OpcUa,
     "influxdb": InfluxDb,
     "history": History,
@@ -180,7 +183,7 @@ def parse_site(
         for key, shape in NAMED_TABLES.items()
     }
     tables["models"] = {name: it for name, table in raw["models"].items() if (it := report.model(name, table, kinds))}
-    for key in ("forecast", "weather", "control"):
+    for key in ("forecast", "weather", "control", "web"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document.get(key, {})) or SINGLE_TABLES[key]()
     for key in ("opcua", "influxdb"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
@@ -198,7 +201,7 @@ def parse_site(
         report.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
 
     misnamed = list(naming_problems(raw))
-    report.problems += misnamed
+    report.problems += [*misnamed, *alarm_problems(raw["alarms"], raw["models"])]
     if misnamed or any(len(tables[key]) < len(raw[key]) for key in NODES):
         report.unread.add("names")
     tables["sources"] |= {name: aquifer.wells for name, aquifer in tables["aquifers"].items()}

@@ -30,6 +30,8 @@ _TABLES = {
     "forecast": "How demand is forecast.",
     "weather": "The weather that demand is forecast with.",
     "control": "How the daemon runs.",
+    "web": "Who may reach the dashboard.",
+    "alarms": "The priority, delay and deadband of alarms, by kind or by name.",
     "opcua": "The connection to the plant.",
     "tags": 'What is read from the plant, by quantity, such as "hill.volume".',
     "setpoints": 'What is written to the plant, by quantity, such as "booster.flow".',

@@ -10,6 +10,7 @@ from functools import cached_property
 from controller.errors import InputError, Problem, suggest
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
+from controller.site.control_room import Alarm, Web
 from controller.site.fields import ZERO
 from controller.site.forecasting import Forecasting, Weather
 from controller.site.history import Historians
@@ -56,6 +57,8 @@ class Site:
     forecast: Forecasting = field(default_factory=Forecasting)
     weather: Weather = field(default_factory=Weather)
     historians: Historians | None = None
+    alarms: Mapping[str, Alarm] = field(default_factory=dict)
+    web: Web = field(default_factory=Web)
 
     @cached_property
     def stores(self) -> dict[str, Tank | Reservoir | Aquifer]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -95,6 +95,9 @@ class AllocationDrive:
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         return {}
+
+    def tanks_of(self, pump: str) -> tuple[Sequence[str], Sequence[str]]:
+        return (), ()
 
     def _blindness(self, now: float) -> str:
         for name, time in self._read_at.items():

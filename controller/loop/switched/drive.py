@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,6 +55,9 @@ class SwitchDrive:
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
         return {}
+
+    def tanks_of(self, pump: str) -> tuple[Sequence[str], Sequence[str]]:
+        return self._duties[pump].fills, self._duties[pump].drains
 
 
 def _backdated(past: PumpPast) -> PumpPast:
