@@ -51,6 +51,8 @@ class Status:
     """By setpoint: `value`, `until` and `who`."""
     outages: Sequence[Mapping[str, Any]] = ()
     """Those that operators have booked: `number`, `part`, `start`, `end` and `who`."""
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    """By setpoint, why it is as it is now: one sentence."""
 
 
 def status_of(
