@@ -124,6 +124,7 @@ class Choices:
                 station is piped.station_of[names[1]]
                 and station.combinations is None
                 and piped.pumps[names[0]] == piped.pumps[names[1]]
+                and np.array_equal(*day.values(list(names), "max_on").T)  # an operator may have taken one out
                 and day.situation.held.keys().isdisjoint(names)
                 and effects[one, -1] > 0
                 and (np.abs(effects[one] - effects[other]) <= 1e-4 * scale).all()
