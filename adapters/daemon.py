@@ -123,7 +123,7 @@ class Daemon:
 
         journal, views = stack.enter_context(SqliteJournal(self._deployment.state)), views_of(self._site, self._model)
         board = Board(self._deployment, joined(self._site, views), views, journal, self._clock, status, self.health)
-        registry = registry_of(status, journal if self._site.influxdb else None)
+        registry = registry_of(status, journal if self._site.influxdb else None, views)
         return stack.enter_context(serving(board, registry, self._log))
 
     def _announce(self, start: dict[str, Any]) -> None:

@@ -91,7 +91,9 @@ def lines_of(event: Event, site: str) -> Iterator[str]:
     def line(measurement: str, tags: dict[str, str], time: float = event.time, **fields: Any) -> str:
         # A field keeps the type that it is first written with, so every number is a float.
         typed = {key: it.replace("\n", " ") if isinstance(it, str) else float(it) for key, it in fields.items()}
-        point = {"measurement": measurement, "tags": {"site": site, **tags}, "fields": typed, "time": round(time * 1e3)}
+        # No tag can end in a backslash, and the client would let the server drop it.
+        tags = {key: it + " " * it.endswith("\\") for key, it in {"site": site, **tags}.items()}
+        point = {"measurement": measurement, "tags": tags, "fields": typed, "time": round(time * 1e3)}
         return str(Point.from_dict(point, _MILLISECONDS).to_line_protocol())
 
     data = event.data

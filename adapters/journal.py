@@ -73,7 +73,7 @@ class SqliteJournal:
 
     def save(self, events: Sequence[Event], entries: Sequence[Entry], facts: Mapping[str, Any]) -> None:
         with self._explained(), self._db as db:
-            rows = [(event.time, event.kind, json.dumps(event.data)) for event in events]
+            rows = [(event.time, event.kind, json.dumps(event.data, separators=(",", ":"))) for event in events]
             db.executemany("INSERT INTO events (time, kind, data) VALUES (?, ?, ?)", rows)
             db.executemany("REPLACE INTO history VALUES (?, ?, ?, ?)", entries)
             db.executemany("REPLACE INTO facts VALUES (?, ?)", [(name, json.dumps(it)) for name, it in facts.items()])
@@ -115,6 +115,16 @@ class SqliteJournal:
         return next(
             iter(self._events(f"{which} ORDER BY time DESC, id DESC LIMIT 1", kind, time, model).values()), None
         )
+
+    def first_from(self, kind: str, time: float) -> Event | None:
+        return next(
+            iter(self._events("WHERE kind = ? AND time >= ? ORDER BY time, id LIMIT 1", kind, time).values()), None
+        )
+
+    def first_with(self, kind: str, key: str, value: str | int, start: float, end: float) -> Event | None:
+        """The earliest between these times, both included, whose data have this value."""
+        which = "WHERE kind = ? AND time BETWEEN ? AND ? AND json_extract(data, ?) = ? ORDER BY time, id LIMIT 1"
+        return next(iter(self._events(which, kind, start, end, f"$.{key}", value).values()), None)
 
     def events(self, after: int = 0, limit: int = -1) -> dict[int, Event]:
         """By their ids, which only grow."""

@@ -59,5 +59,5 @@ def log_event(log: Log, event: Event) -> None:
     elif event.kind == "alarm":
         tell = log.warning if data["active"] else log.info
         tell("alarm" if data["active"] else "alarm cleared", name=data["name"], message=data["message"])
-    elif event.kind not in ("readings", "estimates"):
+    elif event.kind not in ("readings", "estimates", "site", "situation", "reasons"):
         log.info(event.kind, **data)

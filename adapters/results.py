@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from adapters.report.page import page_of
 from controller.errors import InputError, Problem
+from controller.site.site import Site
 
 
 def require_folder(folder: Path) -> None:
@@ -18,7 +20,13 @@ def require_folder(folder: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
 
 
-def write_replay(folder: Path, report: Mapping[str, Any]) -> None:
+def write_replay(folder: Path, site: Site, report: Mapping[str, Any]) -> None:
+    write_series(folder, report)
+    with explained(folder):
+        (folder / "report.html").write_text(page_of(site, report["review"]), encoding="utf-8")
+
+
+def write_series(folder: Path, report: Mapping[str, Any]) -> None:
     summary = {key: value for key, value in report.items() if key not in ("times", "series")}
     with explained(folder), (folder / "series.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Self
 
+from adapters.children import settle
 from controller.errors import SolveError
 from controller.loop.planner import DirectSolver
 from controller.plans import Plan, Situation
@@ -118,10 +117,7 @@ def solver_processes(site: Site, models: Iterable[str]) -> Iterator[dict[str, So
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the terminal sends it to the parent too, which ends this process
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(ValueError):  # Pyomo makes a lock. Under "spawn" it has a name, which would leak when this is killed
-        multiprocessing.set_start_method("fork", force=True)
+    settle()
     with suppress(EOFError, OSError):
         make, site, model = pipe.recv()
         solver = make(site, model)
@@ -135,9 +131,3 @@ def _serve(pipe: Connection) -> None:
             except Exception as error:  # noqa: BLE001 - the parent raises the alarm
                 answer = f"{type(error).__name__}: {error}"
             pipe.send(answer)
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

@@ -8,16 +8,17 @@ from typing import Any
 
 from controller.errors import InputError, Problem
 from controller.forecast.outlook import Forecaster
+from controller.loop.explaining import reasoned_report
 from controller.loop.planner import DirectSolver, opening_situation
 from controller.observe.ledger import Ledger
 from controller.ports import Solver
 from controller.replay.run import replay_report, run_replay
-from controller.report import plan_report, timed_series
+from controller.report import timed_series
 from controller.site.calendar import HOUR, Cadence, Duration, Grid
 from controller.site.live import COVERAGE, MOST_STEPS
 from controller.site.series import Record
 from controller.site.site import Site
-from controller.site.trace import Floats
+from controller.site.trace import Floats, Trace
 from controller.studies.backtest import backtest_report
 from controller.studies.safe_yield import Question, yield_report
 from controller.studies.tradeoff import tradeoff_report
@@ -29,7 +30,8 @@ def plan_at(site: Site, at: Time, model: str | None = None, solver: Solver | Non
     """Solves once, from the site's initial volumes and what was known at that time."""
     model, now = site.model_named(model), _start(site, at)
     solver, site = solver or DirectSolver(site, model), site.seen_by(model)
-    return plan_report(site, solver.solve(opening_situation(site, model, now)))
+    situation = opening_situation(site, model, now)
+    return reasoned_report(site, solver.solve(situation), situation)
 
 
 def forecast_at(site: Site, at: Time, horizon: str = "24h") -> dict[str, Any]:
@@ -81,17 +83,19 @@ def replay_between(
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
     faults: float = 0.0,
+    recorded: Mapping[str, Trace] | None = None,
 ) -> dict[str, Any]:
     """The closed loop on history. `progress` is told the stage, and the share of the closed loop that is done.
 
     With a `seed`, known demands stray within their `uncertainty`. For `pump_combinations` they always do, by seed 0.
     With several models and none named, all run as a cascade; a `solver` is then one for each, by name.
     `faults` is the share of the readings that are spiked, frozen or missing.
+    `recorded` are the plant's own meters by quantity, in m3, m3/s and kW, to compare with.
     """
     if not 0 <= faults <= 0.5:
         raise InputError("the command", [Problem("--faults", f"{faults:g} is not from 0 to 0.5. Write 0.02 for 2%.")])
     first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
-    return replay_report(site, run_replay(site, first, last, model, solver, progress, seed, faults))
+    return replay_report(site, run_replay(site, first, last, model, solver, progress, seed, faults), recorded)
 
 
 def tradeoff_at(

@@ -16,6 +16,9 @@ from controller.site.units import Measure
 Memory = Mapping[str, Any]
 """Plain JSON that a model keeps from one plan to the next. It is journalled, and so outlives the process."""
 
+Pace = tuple[tuple[int, int], ...]
+"""How time passed in a solve: at which of the model's looks at its stopwatch that had moved, and to which tick."""
+
 
 @dataclass(frozen=True)
 class Ramp:
@@ -68,6 +71,8 @@ class Situation:
     """What the last plan asked to have kept."""
     salinities: Mapping[str, float] = field(default_factory=dict)
     """In mg/L, of the aquifers and reservoirs in which it is known. The others are at their initial ones."""
+    overridden: Mapping[str, float] = field(default_factory=dict)
+    """Until when an operator has fixed each of these setpoints. It is for the reasons: a model sees only the limits."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,7 @@ class Plan:
     alarms: Mapping[str, str] = field(default_factory=dict)
     """By name, what the operator must know while this is the latest plan."""
     memory: Memory = field(default_factory=dict)
+    pace: Pace = ()
 
     def envelope(self, tank: str, start: float) -> tuple[Floats, Floats]:
         """At each edge, the least and the most that the plan expects in a tank that began it at `start`."""

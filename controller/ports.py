@@ -48,12 +48,13 @@ class Solver(Protocol):
 
 
 class Event(NamedTuple):
-    """Its data are plain JSON, in the site's units."""
+    """Its data are plain JSON, in the site's units. Those of a "site" and a "situation" are in ours."""
 
     time: float
     kind: Literal[
-        "start", "readings", "estimates", "plan", "cycle", "intent", "write", "control", "alarm", "order", "login"
-    ]
+        "start", "readings", "estimates", "plan", "cycle", "intent", "write", "control", "alarm", "order", "login",
+        "site", "situation", "reasons",
+    ]  # fmt: skip
     data: Mapping[str, Any]
 
 

@@ -112,17 +112,27 @@ def influxdb(folder):
             proxy.shutdown()
 
 
+class Prometheus:
+    def __init__(self, address):
+        self.address = address
+
+    def __call__(self, query):
+        return [float(it["value"][1]) for it in self.series(query)]
+
+    def series(self, query, **options):
+        asked = urllib.parse.urlencode({"query": query, **options})
+        status, answer = fetch(f"http://{self.address}/api/v1/query?{asked}")
+        return json.loads(answer)["data"]["result"] if status == 200 else []
+
+
 @contextmanager
-def prometheus(folder, target):
-    """Yields a function from a query to the values that it gives."""
-    address = f"127.0.0.1:{free_port()}"
-    job = {"job_name": "standpipe", "scrape_interval": "500ms", "static_configs": [{"targets": [target]}]}
-    (folder / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
+def prometheus(folder, target, config=None):
+    """Yields a function from a query to the values that it gives. `config` has one job, which is aimed at `target`."""
+    config, server = config or {"scrape_configs": [{"job_name": "standpipe"}]}, Prometheus(f"127.0.0.1:{free_port()}")
+    job = config["scrape_configs"][0] | {"static_configs": [{"targets": [target]}]}
+    often = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+    (folder / "prometheus.yml").write_text(json.dumps(config | {"global": often, "scrape_configs": [job]}))
     options = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/tsdb"]
-
-    def query(text):
-        status, answer = fetch(f"http://{address}/api/v1/query?" + urllib.parse.urlencode({"query": text}))
-        return [float(it["value"][1]) for it in json.loads(answer)["data"]["result"]] if status == 200 else []
-
-    with running([program("prometheus"), *options, f"--web.listen-address={address}"], folder / "prometheus.log"):
-        yield query
+    options += [f"--web.listen-address={server.address}"]
+    with running([program("prometheus"), *options], folder / "prometheus.log"):
+        yield server

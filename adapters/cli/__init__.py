@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import droughts, forecasts, history, inspecting, live, orders, studies, users
+from adapters.cli import droughts, forecasts, history, inspecting, journal, live, orders, studies, users
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 for command in (
     *(live.demo, studies.init, studies.check, studies.plan, forecasts.forecast, studies.replay, studies.stress),
     *(live.simulate, live.run, orders.status, orders.approve, orders.mode, users.user),
+    *(journal.explain, journal.report),
 ):
     app.command()(command)
 app.command()(history.history)

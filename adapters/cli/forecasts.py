@@ -54,7 +54,7 @@ def forecast(
 
 def _backtest(site: Site, start: str, end: str, horizon: str, every: str, out: Path | None, *, as_json: bool) -> None:
     from adapters.cli.progress import progress_bar
-    from adapters.results import explained, require_folder, write_replay
+    from adapters.results import explained, require_folder, write_series
     from controller import backtest_between
 
     if out:
@@ -68,7 +68,7 @@ def _backtest(site: Site, start: str, end: str, horizon: str, every: str, out: P
     if out:
         from adapters.chart import backtest_svg
 
-        write_replay(out, report)
+        write_series(out, report)
         with explained(out):
             (out / "backtest.svg").write_text(backtest_svg(title, site.units.flow, report), encoding="utf-8")
 

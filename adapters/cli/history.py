@@ -9,14 +9,14 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.options import Json, Settings, SiteFile
+from adapters.cli.options import End, Json, Settings, SiteFile, Start, instant
 from controller.errors import InputError, Problem
 
 
 def history(
     site: SiteFile,
-    start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")],
-    end: Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")],
+    start: Start,
+    end: End,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     tags: Annotated[
         list[str] | None, typer.Option("--tag", metavar="QUANTITY", help="Only this tag. Repeatable.")
@@ -32,12 +32,8 @@ def history(
     from adapters.results import explained, require_folder
 
     deployment = Deployment.load(site, settings or (), connect=False)
-    calendar, times = deployment.site.calendar, []
-    for place, text in (("--from", start), ("--to", end)):
-        try:
-            times.append(calendar.instant(text))
-        except ValueError as error:
-            raise InputError("the command", [Problem(place, str(error))]) from None
+    calendar = deployment.site.calendar
+    times = instant(deployment.site, start, "--from"), instant(deployment.site, end, "--to")
     if times[1] <= times[0]:
         raise InputError("the command", [Problem("--to", f"{end} is not after --from. Correct one of them.")])
     if not deployment.site.tags:

@@ -1,9 +1,18 @@
-"""The arguments that several commands share."""
+"""The arguments that several commands share, and what they stand for."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from controller.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    from adapters.deployment import Deployment
+    from adapters.journal import SqliteJournal
+    from controller.site.site import Site
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
 Settings = Annotated[
@@ -16,3 +25,22 @@ At = Annotated[
     str | None, typer.Option(metavar="TIME", help="Like 2022-09-01T06:00, in the site's time. Default: now.")
 ]
 Cycles = Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many cycles.")]
+Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")]
+End = Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
+
+
+def instant(site: Site, text: str, place: str) -> float:
+    try:
+        return site.calendar.instant(text)
+    except ValueError as error:
+        raise InputError("the command", [Problem(place, str(error))]) from None
+
+
+def open_journal(site: Path, settings: list[str] | None, *, parts: bool = False) -> tuple[Deployment, SqliteJournal]:
+    from adapters.deployment import Deployment
+    from adapters.journal import SqliteJournal
+
+    deployment = Deployment.load(site, settings or (), parts=parts)
+    if not SqliteJournal.is_in(deployment.state):
+        raise deployment.refuse("control.state", f'{deployment.state} holds no journal. Start "standpipe run" first.')
+    return deployment, SqliteJournal(deployment.state)

@@ -7,16 +7,12 @@ import json
 import time
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from adapters.cli.options import Json, Model, Settings, SiteFile
+from adapters.cli.options import Json, Model, Settings, SiteFile, open_journal
 from controller.errors import InputError, JournalError, Problem
-
-if TYPE_CHECKING:
-    from adapters.deployment import Deployment
-    from adapters.journal import SqliteJournal
 
 
 class Mode(StrEnum):
@@ -27,15 +23,15 @@ class Mode(StrEnum):
 
 def status(site: SiteFile, settings: Settings = None, as_json: Json = False, model: Model = None) -> None:
     """Show the daemon's mode, readings, setpoints and alarms, and its latest plan."""
-    from adapters.cli import cascade_tables, tables
+    from adapters.cli import cascade_tables, decision_tables
 
-    deployment, journal = _open(site, settings)
+    deployment, journal = open_journal(site, settings)
     with journal:
         last = journal.facts().get("status", {})
         plans = [event.data for event in journal.latest("plan", model=model and deployment.site.model_named(model))]
     report = {"running": deployment.is_running(), **last, "latest_plan": plans[0] if plans else None}
     report["time"] = deployment.site.calendar.iso(last["time"]) if last else None
-    print(json.dumps(report)) if as_json else tables.show_status(deployment.site, report)
+    print(json.dumps(report)) if as_json else decision_tables.show_status(deployment.site, report)
     if report.get("models") and not as_json:
         cascade_tables.show_models(report)
 
@@ -56,16 +52,6 @@ def mode(site: SiteFile, mode: Mode, settings: Settings = None) -> None:
     print(f"The mode is {mode.value}." if taken else "No daemon is running. The next one will take this order.")
 
 
-def _open(site: Path, settings: list[str] | None) -> tuple[Deployment, SqliteJournal]:
-    from adapters.deployment import Deployment
-    from adapters.journal import SqliteJournal
-
-    deployment = Deployment.load(site, settings or (), parts=False)
-    if not SqliteJournal.is_in(deployment.state):
-        raise deployment.refuse("control.state", f'{deployment.state} holds no journal. Start "standpipe run" first.')
-    return deployment, SqliteJournal(deployment.state)
-
-
 def _who() -> str:
     try:
         return f"{getpass.getuser()} (command line)"
@@ -75,7 +61,7 @@ def _who() -> str:
 
 def _order(site: Path, settings: list[str] | None, verb: str, argument: str) -> bool:
     """Returns False if there is no daemon to take it yet."""
-    deployment, journal = _open(site, settings)
+    deployment, journal = open_journal(site, settings)
     with journal:
         running = deployment.is_running()
         if verb == "approve" and not running:

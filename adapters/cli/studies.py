@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from adapters import examples
-from adapters.cli.options import At, Json, Model, Settings, SiteFile
+from adapters.cli.options import At, End, Json, Model, Settings, SiteFile, Start
 from adapters.new_site.folder import SITE_FILE
 from controller.errors import InputError, Problem
 
@@ -77,9 +77,11 @@ def plan(site: SiteFile, at: At = None, model: Model = None, settings: Settings 
 
 def replay(
     site: SiteFile,
-    start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")],
-    end: Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write series.csv and report.json here.")] = None,
+    start: Start,
+    end: End,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.html, report.json and series.csv here.")
+    ] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Known demands stray within their uncertainty, by this seed.")
     ] = None,
@@ -89,10 +91,15 @@ def replay(
     faults: Annotated[
         float, typer.Option(metavar="SHARE", help="Spike, freeze or lose this share of the readings, such as 0.02.")
     ] = 0.0,
+    recorded: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Compare with the plant's own meters, from this series file.")
+    ] = None,
 ) -> None:
     """Run the closed loop on history, beside level control and perfect foresight."""
     from adapters.cli import cascade_tables, tables
     from adapters.cli.progress import progress_bar
+    from adapters.report.page import headlines
+    from adapters.report.recorded import read_recorded
     from adapters.results import require_folder, write_replay
     from adapters.site_file import load_site
     from adapters.solver_process import solver_processes
@@ -100,14 +107,17 @@ def replay(
     from controller.site.cascade import views_of
 
     loaded = load_site(site, settings or ())
+    meters = read_recorded(loaded, recorded) if recorded else None
     if out:
         require_folder(out)
     with solver_processes(loaded, views_of(loaded, model)) as solvers, progress_bar() as progress:
-        report = replay_between(loaded, start, end, model, solvers, progress, seed=seed, faults=faults)
+        report = replay_between(loaded, start, end, model, solvers, progress, seed=seed, faults=faults, recorded=meters)
     show = cascade_tables.show_replay if "handed_down" in report else tables.show_replay
     print(json.dumps(report)) if as_json else show(loaded, report)
+    if recorded and not as_json:
+        print("", *headlines(loaded, report["review"]), *report["review"]["notes"], sep="\n")
     if out:
-        write_replay(out, report)
+        write_replay(out, loaded, report)
 
 
 def stress(

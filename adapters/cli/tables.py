@@ -42,10 +42,18 @@ def show_plan(site: Site, report: Report) -> None:
         "salinity": salinity_tables.show_blend,
     }
     show[report["kind"]](out, site, report)
+    show_reasons(out, "Why, in the first step", report.get("reasons", {}))
     for it in report["breaches"]:
         size = f"{number(it['amount'])} {it['unit']}"
         out.print(f"breach: {it['part']}.{it['limit']} by {size} at {clock(it['time'])}: {it['cause']}")
     lines(out, "note", report["notes"])
+
+
+def show_reasons(out: Console, title: str, reasons: Mapping[str, str]) -> None:
+    if reasons:
+        out.print(f"\n{title}:")
+    for quantity, reason in reasons.items():
+        out.print(f"  {quantity}: {reason}", soft_wrap=True)
 
 
 def _show_flows(out: Console, site: Site, report: Report) -> None:
@@ -138,21 +146,3 @@ def _show_flow_scores(out: Console, site: Site, figures: Mapping[str, float]) ->
     out.print(table(["", "cost", "to perfect foresight", "tank-hours outside the band"], rows))
     unmet, spilt = (f"{number(figures[name])} {site.units.volume}" for name in ("shortfall_volume", "spill_volume"))
     out.print(f"\nDemand unmet {unmet}; overflow {spilt}.")
-
-
-def show_status(site: Site, report: Report) -> None:
-    out = console()
-    if report["latest_plan"]:
-        show_plan(site, report["latest_plan"])
-    out.print(f"\nThe daemon is {'running' if report['running'] else 'not running'}.")
-    if report["time"]:
-        following = f"plan {report['plan']}" if report["plan"] else report["source"].replace("_", " ")
-        out.print(
-            f"At {clock(report['time'])}: mode {report['mode']}, following {following.replace('plc', 'the PLC')}.\n"
-        )
-        out.print(quantities(site, "reading", report["readings"]))
-        if report.get("estimates"):
-            out.print("", quantities(site, "estimated", report["estimates"]))
-        if report["setpoints"]:
-            out.print("", quantities(site, "setpoint", report["setpoints"]))
-        lines(out, "alarm", (f"{name}: {message}" for name, message in report["alarms"].items()))

@@ -41,7 +41,7 @@ class _Override(_Setpoint):
     until: str
 
 
-class _Outage(Body):
+class Outage(Body):
     part: str
     start: str = Field(alias="from")
     to: str
@@ -65,7 +65,7 @@ VERBS: dict[str, type[Body]] = {
     "reject": _Plan,
     "override": _Override,
     "release": _Setpoint,
-    "outage": _Outage,
+    "outage": Outage,
     "cancel_outage": _Booked,
     "acknowledge": _Alarm,
     "shelve": _Shelf,

@@ -6,13 +6,15 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from controller.errors import JournalError, PlantError, SolveError
 from controller.forecast.refits import Refits
 from controller.loop.actuator import Actuator
+from controller.loop.commentary import Commentary, WatchedGates
 from controller.loop.desk import Desk
-from controller.loop.gates import Gates
 from controller.loop.handing_down import bounded, shares_in_force
+from controller.loop.minutes import Minutes
 from controller.loop.record import Record
 from controller.loop.status import Status, status_of
 from controller.loop.steering import STRAY
@@ -67,7 +69,9 @@ class Loop:
         self._tiers = tiers = list(self.tiers.values())
         self.timeline = tiers[-1].timeline
         self._watch = Watch(self._site, views, plant, self.ledger, record, facts)
-        self._actuator = Actuator(self._site, plant, clock, Gates(tiers), record)
+        self._actuator = Actuator(self._site, plant, clock, gates := WatchedGates(tiers), record)
+        self._commentary = Commentary(tiers, gates, self._actuator, record)
+        self._minutes = {name: Minutes(site, name, record, facts) for name in views}
         self._desk = Desk(self._site, journal, facts, record, self.tiers)
         self._desk.take_orders(now, None)
         self._lock, self._stopped = threading.RLock(), False
@@ -119,6 +123,8 @@ class Loop:
         with self._lock:
             for tier in self._named(model):
                 tier.planner.use_series_of(views[tier.name])
+                if tier.settings.allocates:  # only its solver is given the new site
+                    self._minutes[tier.name].site = site
 
     def past(self, quantity: str) -> Trace:
         """A copy of what the ledger holds."""
@@ -196,7 +202,9 @@ class Loop:
         number = self._desk.offer(plan, situation).number
         if self._desk.mode == "auto":
             self._actuator.failed |= tier.drive.cannot_follow(plan, situation)
-        tier.enter(number, plan)
+        tier.enter(number, plan, situation)
+        if self._live:
+            self._minutes[tier.name].enter(number, plan, situation)
         self._hand_down()
 
     def _hand_down(self) -> None:
@@ -270,6 +278,8 @@ class Loop:
             for tier in self._tiers:
                 tier.wants_plan = tier.needs_new_plan(state, self._actuator)
         self._state = state
+        if self._live:
+            self._commentary.update(self.timeline.now, state, self._desk.mode)
         self._publish()
 
     def _steer(self, state: State) -> None:
@@ -290,7 +300,8 @@ class Loop:
     def _publish(self) -> None:
         before, actuator = self.status, self._actuator
         self._record.panel.age(self.timeline.now)
-        self.status = status = status_of(self._site, self._tiers, self._desk, self._state, actuator, self._record)
+        status = status_of(self._site, self._tiers, self._desk, self._state, actuator, self._record)
+        self.status = status = replace(status, reasons=self._commentary.reasons)
         control = {"mode": status.mode, "source": status.source, "assets": list(status.setpoints)}
         if [before.mode, before.source, list(before.setpoints)] != list(control.values()):
             self._record.add(Event(status.time, "control", control))

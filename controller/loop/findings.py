@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from controller.loop.explaining import reasoned_report
 from controller.loop.record import Record
-from controller.plans import Memory, Plan
+from controller.plans import Memory, Plan, Situation
 from controller.ports import Event
-from controller.report import describe, plan_report
+from controller.reasons import TanksOf
+from controller.report import describe
 from controller.site.site import Site
 
 
@@ -23,10 +25,11 @@ class Findings:
         self.memory: Memory = facts.get(self._fact, {})
         self._raised: Mapping[str, str] = {}
 
-    def enter(self, now: float, number: int, plan: Plan) -> None:
+    def enter(self, now: float, number: int, plan: Plan, situation: Situation, tanks_of: TanksOf) -> None:
         site, record = self._site, self._record
         if self._live:
-            record.add(Event(float(plan.edges[0]), "plan", {"number": number, **plan_report(site, plan)}))
+            report = reasoned_report(site, plan, situation, tanks_of)
+            record.add(Event(float(plan.edges[0]), "plan", {"number": number, **report}))
         certain = (breach for breach in reversed(plan.breaches) if breach.at_forecast)
         record.alarm_each(now, f"{self._prefix}breach", {f"{it.part}.{it.limit}": describe(site, it) for it in certain})
         self._alarm(now, "forecast", "; ".join(plan.notes))

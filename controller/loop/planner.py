@@ -9,10 +9,11 @@ from controller.errors import InputError
 from controller.forecast.outlook import Forecaster, Outlook
 from controller.forecast.refits import Refits
 from controller.loop.interventions import Booking, with_outages
+from controller.loop.stopwatch import Stopwatch
 from controller.models import make_model
 from controller.observe.ledger import Ledger
 from controller.observe.usage import allowances, bills
-from controller.plans import Plan, Ramp, Situation, Target
+from controller.plans import Pace, Plan, Ramp, Situation, Target
 from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.site import Site
 from controller.site.trace import Trace
@@ -101,20 +102,26 @@ def opening_situation(site: Site, model: str, now: float) -> Situation:
 
 
 class DirectSolver:
-    """Solves in the caller's own process, and so with no deadline. `timer` counts seconds, for `solve_seconds`."""
+    """Solves in the caller's own process, and so with no deadline. `timer` counts seconds, for `solve_seconds`.
 
-    def __init__(self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0) -> None:
-        self._model, self._timer = make_model(site, model, timer), timer
+    With an earlier plan's `pace`, the model sees time pass as it did then.
+    """
+
+    def __init__(
+        self, site: Site, model: str, timer: Callable[[], float] = lambda: 0.0, pace: Pace | None = None
+    ) -> None:
+        self._watch = watch = Stopwatch(timer, site.models[model].deadline_seconds, pace)
+        self._model, self._timer = make_model(site, model, watch), timer
         leader = site.models[model].leader
-        self._above, self._site = make_model(site, leader, timer) if leader else None, site
+        self._above, self._site = make_model(site, leader, watch) if leader else None, site
 
     def solve(self, situation: Situation) -> Plan:
-        started = self._timer()
+        self._watch.start(started := self._timer())
         if self._above and situation.above:
             targets = targets_of(self._site, self._above.plan(situation.above), situation.above)
             situation = replace(situation, targets=targets)
         plan = self._model.plan(situation)
-        return replace(plan, solve_seconds=self._timer() - started)
+        return replace(plan, solve_seconds=self._timer() - started, pace=self._watch.pace)
 
 
 def targets_of(site: Site, plan: Plan, situation: Situation) -> dict[str, Target]:

@@ -66,6 +66,8 @@ class Tier:
         self.drive = _drive_for(site, ledger, record, facts)
         self.steering = Steering(self.drive.pilot)
         self.command = Command("plc")
+        self.steered: tuple[float, Proposal | None] = timeline.now, None
+        """When that command was worked out, and under which plan."""
         self.away: Mapping[str, str] = {}
         """Why each of these setpoints cannot be decided on trusted readings."""
         self.latest: Proposal | None = None
@@ -77,15 +79,15 @@ class Tier:
         self.wants_plan = self.limits_changed = self._rehearsed = self._acts = False
         self.last_solve = self._tried = -math.inf
         self.overrides: Mapping[str, Override] = {}
-        self._outages: Sequence[Booking] = []
+        self.outages: Sequence[Booking] = []
         self.orders_changed = False
         """Whether its overrides or outages are no longer those that its last solve began with."""
 
     def obey(self, overrides: Mapping[str, Override], outages: Sequence[Booking]) -> None:
         own = [it for it in outages if {f"{it.part}.max_flow", f"{it.part}.max_on"} & self.site.varying.keys()]
-        self.orders_changed |= (overrides, own) != (self.overrides, self._outages)
+        self.orders_changed |= (overrides, own) != (self.overrides, self.outages)
         self.limits_changed |= self.orders_changed
-        self.overrides, self._outages = overrides, own
+        self.overrides, self.outages = overrides, own
         if list(outages) != list(self.planner.outages):
             self.planner.book(outages)
 
@@ -122,7 +124,10 @@ class Tier:
             self.drive.with_past(situation, state, self.own(actuator.in_force), last),
             False,
         )
-        return with_overrides(situation, self.overrides) if self.overrides else situation
+        if not self.overrides:
+            return situation
+        overridden = {quantity: it.until for quantity, it in self.overrides.items()}
+        return replace(with_overrides(situation, self.overrides), overridden=overridden)
 
     def filling(self, now: float) -> dict[str, float]:
         """How fast the schedule that is followed fills each tank of an EPANET network. No meter tells that."""
@@ -141,8 +146,8 @@ class Tier:
             failure += f". Its limits of {self.site.calendar.show(self.mandate.edges[0])} stay in force"
         self._record.alarm(self.timeline.now, f"{self._prefix}solve", failure)
 
-    def enter(self, number: int, plan: Plan) -> None:
-        self._findings.enter(self.timeline.now, number, plan)
+    def enter(self, number: int, plan: Plan, situation: Situation) -> None:
+        self._findings.enter(self.timeline.now, number, plan, situation, self.drive.tanks_of)
 
     def hand_down(self, mode: Mode) -> bool:
         """Takes up the plan that is now followed. Returns whether those below should plan again at once."""
@@ -168,6 +173,7 @@ class Tier:
         if (self.commands or self.settings.allocates) and not (waits and in_force):
             around, values = self.held(state, actuator), self.planner.values(state.time)
             self.command = self.steering.command(state, mode, values, in_force, around)
+            self.steered = state.time, self.steering.followed
             self._findings.amend(state.time, self.command.memory)
         self.command = self._as_ordered(self.command, state.time)
         command, self.away = self.command, self.drive.out_of_reach(state)
@@ -180,12 +186,12 @@ class Tier:
 
     def _as_ordered(self, command: Command, now: float) -> Command:
         """Overrides and outages act only where Standpipe is in control, and pass the guard like any setpoint."""
-        if command.source == "plc" or not (self.overrides or self._outages):
+        if command.source == "plc" or not (self.overrides or self.outages):
             return command
         ordered = {quantity: it.value for quantity, it in self.overrides.items()}
-        for part in (it.part for it in self._outages if it.start <= now < it.end):
+        for part in (it.part for it in self.outages if it.start <= now < it.end):
             ordered |= {it: 0.0 for it in (*command.setpoints, *ordered) if it.rpartition(".")[0] == part}
-        changes = (*(it.until for it in self.overrides.values()), *(t for it in self._outages for t in it[1:3]))
+        changes = (*(it.until for it in self.overrides.values()), *(t for it in self.outages for t in it[1:3]))
         until = min([command.until, *(time for time in changes if time > now)])
         left = {quantity: why for quantity, why in command.left.items() if quantity not in ordered}
         return replace(command, setpoints={**command.setpoints, **ordered}, left=left, until=until)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from controller.replay.panel import Panel
 from controller.replay.routing import Interval, route
+from controller.replay.runs import paid
 from controller.replay.salts import Salts, removal_ratios
 from controller.replay.truth import Truth
 from controller.site.allocating import settings_of
@@ -85,13 +86,15 @@ class Basin:
     def _money(self, flows: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
         site, rates = self._site, defaultdict[str, float](float)
         rates["revenue"] = sum(flows[f"{name}.supply"] * values[f"{name}.revenue"] for name in site.demands)
-        rates["cost"] = sum(flows[f"{name}.flow"] * values[f"{name}.cost"] for name in (*site.sources, *site.links))
+        items = defaultdict[str, float](float)
+        for kind, parts in (("water", site.sources), ("conveyance", site.links)):
+            items |= {paid(kind, name): flows[f"{name}.flow"] * values[f"{name}.cost"] for name in parts}
         for name, link in site.links.items():
             if link.tariff:
                 energy = flows[f"{name}.flow"] * values[f"{name}.energy"]
                 rates[f"{link.tariff}.power"] += energy * HOUR
-                rates["cost"] += energy * values[f"{link.tariff}.price"]
-        return rates
+                items[paid("energy", link.tariff)] += energy * values[f"{link.tariff}.price"]
+        return rates | items | {"cost": sum(items.values())}
 
 
 class BasinPlc(Panel):

@@ -11,9 +11,12 @@ from controller.observe.ledger import Ledger
 from controller.observe.usage import bills
 from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.fields import ZERO
-from controller.site.series import Record
+from controller.site.series import Record, Varying
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
+
+COSTS = ("desalination_cost", "levy_cost", "conveyance_cost", "water_cost")
+"""The parts of a basin's cost, where salt counts."""
 
 
 class Item(NamedTuple):
@@ -45,28 +48,33 @@ def spending(site: Site, meters: Callable[[str], Trace], steps: Cadence, start: 
     """Money for each second. It has a gap wherever the meter or the price has one."""
     found = {}
     for charge in charges(site):
-        used, price = meters(charge.meter).between(start, end), as_written(site, charge.price, steps, start, end)
+        used, price = (
+            meters(charge.meter).between(start, end),
+            as_written(site.varying[charge.price], steps, start, end),
+        )
         edges = np.unique(np.concatenate([[start, end], used.edges, price.edges]).clip(start, end))
         found[charge.item] = Trace(edges, used.at(edges[:-1]) * price.at(edges[:-1]) / charge.per)
     return found
 
 
-def as_written(site: Site, quantity: str, steps: Cadence, start: float, end: float) -> Trace:
+def as_written(varying: Varying, steps: Cadence, start: float, end: float) -> Trace:
     """One of the site's series, with its gaps."""
-    varying = site.varying[quantity]
     series = varying.series
     trace = series.rows.between(start, end) if isinstance(series, Record) else series.trace(start, end, steps)
     trace = Trace.flat(start, end, np.nan).overlaid(trace)
-    return varying.overrides.apply(trace, site.calendar) if varying.overrides else trace
+    return varying.overrides.apply(trace, steps.calendar) if varying.overrides else trace
 
 
-def demand_charges(site: Site, grid: Grid, series: Mapping[str, Floats]) -> dict[Item, float]:
-    """The whole charge of each billing period that the grid touches, on its highest step."""
+def demand_charges(
+    site: Site, grid: Grid, series: Mapping[str, Floats], *, prorated: bool = False
+) -> dict[Item, float]:
+    """Each billing period's, on its highest known step: whole, or `prorated` to the share of it that is known."""
     found: dict[Item, float] = {}
     for bill in bills(site, grid, Ledger(HOUR)):
-        within = (grid.edges[1:] > bill.start) & (grid.edges[:-1] < bill.end)
-        item, peak = Item("demand_charge", bill.tariff), series[f"{bill.tariff}.power"][within].max()
-        found[item] = found.get(item, 0.0) + float(bill.price * peak)
+        power, item = series.get(f"{bill.tariff}.power", np.zeros(grid.steps)), Item("demand_charge", bill.tariff)
+        seconds = np.diff(grid.edges.clip(bill.start, bill.end)) * np.isfinite(power)
+        share = seconds.sum() / (bill.end - bill.start) if prorated else 1.0
+        found[item] = found.get(item, 0.0) + float(bill.price * power[seconds > 0].max(initial=0.0) * share)
     return found
 
 

@@ -28,6 +28,7 @@ class Lapses:
         self._columns = {name: index for index, name in enumerate(piped.pumps) if name in piped.station_of}
         self._running = np.zeros(len(piped.pumps))
         self._starts: dict[str, deque[float]] = {name: deque() for name in self._columns}
+        self.starts = dict.fromkeys(self._columns, 0)
         names = ("hours_outside_band", "hours_empty", "hours_full", "hours_outside_limits", "most_starts")
         self.figures = dict.fromkeys(names, 0.0)
 
@@ -64,6 +65,7 @@ class Lapses:
         for name, starts in self._starts.items():
             for time in times[started[:, self._columns[name]]].tolist():
                 starts.append(time)
+                self.starts[name] += 1
                 while starts[0] <= time - DAY:
                     starts.popleft()
                 self.figures["most_starts"] = max(self.figures["most_starts"], len(starts))

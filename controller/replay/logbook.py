@@ -10,9 +10,11 @@ import numpy as np
 
 from controller.loop.level_control import INTERVAL
 from controller.observe.ledger import Ledger
-from controller.observe.usage import Allowance, allowances, bills
+from controller.observe.usage import Allowance, allowances
 from controller.replay.basin import Basin
+from controller.replay.bill import demand_charges
 from controller.replay.piped_works import PipedWorks
+from controller.replay.runs import Run, Tally
 from controller.replay.works import Works
 from controller.site.calendar import HOUR, Grid
 from controller.site.site import Site
@@ -20,8 +22,6 @@ from controller.site.trace import Floats
 
 AT_LIMIT = 1e-6
 """Of a tank's capacity: within this it is at a limit, and not beyond it."""
-COSTS = ("desalination_cost", "levy_cost", "conveyance_cost", "water_cost")
-"""The parts of a basin's cost, where salt counts."""
 
 
 class Logbook:
@@ -43,7 +43,7 @@ class Logbook:
             self._rates += [f"{name}.removal_ratio" for name, it in site.sources.items() if it.desalination]
             self._rates += [f"{name}.{word}" for name in site.aquifers for word in ("recharge", "spill")]
         self._readings: dict[str, list[float]] = defaultdict(list)
-        self._money: dict[str, list[float]] = {name: [] for name in (*COSTS, "revenue") if site.blends}
+        self._tally = Tally(site, grid)
 
     def read(self) -> None:
         for quantity in self._rates:
@@ -52,12 +52,14 @@ class Logbook:
             self._readings[f"{name}.volume"].append(volume)
         for name, salinity in self._works.salinities.items() if isinstance(self._works, Basin) else ():
             self._readings[f"{name}.salinity"].append(salinity)
-        for name, totals in self._money.items():
-            totals.append(self._works.totals[name])
+        self._tally.read(self._works.totals)
 
     def by_step(self, money: str) -> Floats:
         """One of the `COSTS`, or the `revenue`."""
-        return np.diff(self._money[money], prepend=0.0)
+        return self._tally.by_step(money)
+
+    def run(self) -> Run:
+        return self._tally.run(self.series())
 
     def series(self) -> dict[str, Floats]:
         return {
@@ -67,12 +69,7 @@ class Logbook:
 
     def cost(self) -> float:
         """Water, energy and the whole demand charge of each billing period that the run touches."""
-        series, edges = self.series(), self._grid.edges
-        charges = (
-            bill.price * series[f"{bill.tariff}.power"][(edges[1:] > bill.start) & (edges[:-1] < bill.end)].max()
-            for bill in bills(self._site, self._grid, Ledger(INTERVAL))
-        )
-        return float(self._works.totals["cost"] + sum(charges))
+        return float(self._works.totals["cost"] + sum(demand_charges(self._site, self._grid, self.series()).values()))
 
     def tank_hours(self, limits: Mapping[str, Floats]) -> dict[str, float]:
         """A step counts where the tank is so at its end."""

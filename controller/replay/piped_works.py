@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.replay.lapses import Lapses
+from controller.replay.runs import paid
 from controller.replay.truth import Truth
 from controller.site.calendar import HOUR
 from controller.site.layout import FILE_CONTROLS, Moments, Period
@@ -28,7 +29,7 @@ class PipedWorks:
         self._levels = np.array([site.tanks[name].level_at(volume) for name, volume in self.volumes.items()])
         self._begun = False
         self.totals: dict[str, float] = defaultdict(float)
-        """The integral so far of each flow and power, and of each pump's `on`; and the `cost`."""
+        """The integral so far of each flow and power, and of each pump's `on`; its starts; the `cost` and its items."""
         self.speeds = dict.fromkeys(piped.pumps, 0.0)
         """As they last were. A pump that the file's controls run counts as at its rated speed."""
         self.lapses = Lapses(site, piped)
@@ -64,6 +65,8 @@ class PipedWorks:
         for name, column in self._columns.items():
             tariff, used = self.piped.station_of[name].tariff, float(moments.seconds @ moments.power[:, column])
             totals[f"{tariff}.power"] += used
-            totals["cost"] += used / HOUR * values[f"{tariff}.price"]
+            for total in ("cost", paid("energy", tariff)):
+                totals[total] += used / HOUR * values[f"{tariff}.price"]
+            totals[f"{name}.starts"] = self.lapses.starts[name]
         for name in self.piped.zones:
             totals[f"{name}.flow"] += values[f"{name}.flow"] * float(moments.seconds.sum())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -12,7 +13,9 @@ from controller.forecast.seasons import month_edges
 from controller.plans import AllocationRule, Plan, Situation
 from controller.replay.basin import Basin
 from controller.replay.logbook import Logbook, kept_allowances
-from controller.replay.salinity_scores import blend_with_foresight, salt_scores
+from controller.replay.runs import Scored
+from controller.replay.salinity_scores import blend_with_foresight, discounts, salt_scores
+from controller.replay.truth import Truth
 from controller.site.calendar import Grid
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -23,24 +26,31 @@ NOTICED = 1e-4
 
 def rationing_figures(
     site: Site, model: str, basin: Basin, logbook: Logbook, grid: Grid, stage: Callable[[str], None]
-) -> dict[str, float]:
+) -> Scored:
     values = basin.truth.by_step(grid.edges)
-
-    def scores(prefix: str, setpoints: Callable[[int, Basin], Mapping[str, float]]) -> dict[str, float]:
-        other = Basin(site, basin.truth, grid.edges[0])
-        book = Logbook(site, other, grid)
-        for step, end in enumerate(grid.edges[1:].tolist()):
-            other.run(setpoints(step, other), end)
-            book.read()
-        return {prefix + name: value for name, value in _scores(site, other, book, grid, values).items()}
-
     stage("standard policy")
-    figures = _scores(site, basin, logbook, grid, values) | scores("baseline_", lambda step, other: {})
+    books = {"standpipe": (basin, logbook), "baseline": basin_under(site, basin.truth, grid, None)}
     stage("perfect foresight")
     plan = _foreseen(site, model, grid, values, basin.volumes)
-    rule = cast(AllocationRule, plan.rule)
-    figures |= scores("ideal_", lambda step, other: rule.setpoints(step, other.volumes, {}))
-    return figures | ({"ideal_lower_bound": plan.figures["lower_bound"]} if site.blends else {})
+    books["ideal"] = basin_under(site, basin.truth, grid, cast(AllocationRule, plan.rule))
+    figures, runs = {}, {}
+    for name, (own, book) in books.items():
+        prefix, runs[name] = f"{name}_" * (own is not basin), book.run()
+        figures |= {prefix + it: value for it, value in _scores(site, own, book, grid, values).items()}
+    if site.blends:
+        figures["ideal_lower_bound"], factors = plan.figures["lower_bound"], discounts(site, grid)
+        runs = {name: replace(it, money={k: v * factors for k, v in it.money.items()}) for name, it in runs.items()}
+    return figures, runs
+
+
+def basin_under(site: Site, truth: Truth, grid: Grid, rule: AllocationRule | None) -> tuple[Basin, Logbook]:
+    """With no rule, under the standard operating policy."""
+    basin = Basin(site, truth, grid.edges[0])
+    logbook = Logbook(site, basin, grid)
+    for step, end in enumerate(grid.edges[1:].tolist()):
+        basin.run(rule.setpoints(step, basin.volumes, {}) if rule else {}, end)
+        logbook.read()
+    return basin, logbook
 
 
 def _foreseen(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]) -> Plan:

@@ -12,6 +12,7 @@ from controller.replay.basin import Basin
 from controller.replay.layers import Layer, demand_truth, layers_of
 from controller.replay.panel import Panel
 from controller.replay.piped_works import PipedWorks
+from controller.replay.runs import is_paid
 from controller.site.allocating import settings_of
 from controller.site.cascade import joined, piped_parts, station_flows
 from controller.site.piped import SCALE
@@ -132,7 +133,8 @@ class RegionPlc(Panel):
         merged = {**own, **faster}
         for quantity in (f"{name}.flow" for name in layer.site.sources):
             merged[quantity] = own[quantity] + (0.0 if layer.site.allocator else faster.get(quantity, 0.0))
-        for quantity in ("cost", "shortfall", "spill", *(f"{name}.power" for name in self._site.tariffs)):
+        powers = (f"{name}.power" for name in self._site.tariffs)
+        for quantity in ("cost", "shortfall", "spill", *powers, *filter(is_paid, own)):
             merged[quantity] = own.get(quantity, 0.0) + faster.get(quantity, 0.0)
         return merged
 

@@ -11,12 +11,11 @@ import numpy as np
 
 from controller.loop.cycle import Loop
 from controller.loop.handing_down import grants_to
-from controller.loop.level_control import INTERVAL
 from controller.loop.mandate import Grant, Mandate
-from controller.observe.ledger import Ledger
-from controller.observe.usage import bills
+from controller.replay.bill import demand_charges
 from controller.replay.logbook import AT_LIMIT
 from controller.replay.region import Region, RegionPlc
+from controller.replay.runs import Run, Tally
 from controller.replay.truth import Truth
 from controller.replay.wiring import quantities, wired
 from controller.site.calendar import HOUR, Grid
@@ -72,9 +71,14 @@ class Meters:
             if name in site.network.into or name in site.network.drawn_at
         ]
         self._readings: dict[str, list[float]] = defaultdict(list)
+        self._tally = Tally(site, grid)
+
+    def run(self) -> Run:
+        return self._tally.run(self.series())
 
     def read(self) -> None:
         region = self._region
+        self._tally.read(region.totals)
         found = {quantity: region.totals.get(quantity, 0.0) for quantity in self._rates}
         found |= {f"{name}.volume": volume for name, volume in region.volumes.items()}
         found |= {f"{name}.salinity": region.salinities.get(name, 0.0) for name in self._salty if region.salinities}
@@ -92,10 +96,6 @@ class Meters:
     def figures(self) -> dict[str, float]:
         site, grid, region, series = self._site, self._grid, self._region, self.series()
         edges, hours = grid.edges, grid.seconds / HOUR
-        charges = (
-            bill.price * series[f"{bill.tariff}.power"][(edges[1:] > bill.start) & (edges[:-1] < bill.end)].max()
-            for bill in bills(site, grid, Ledger(INTERVAL))
-        )
         wanted, supplied = (
             np.array([series[f"{it}.{word}"] for it in site.demands]).reshape(-1, grid.steps)
             for word in ("flow", "supply")
@@ -108,7 +108,7 @@ class Meters:
             outside += float(hours @ ((volume < low) | (volume > high)))
             empty += float(hours @ (volume <= slack))
         return {
-            "cost": float(region.totals["cost"] + sum(charges)),
+            "cost": float(region.totals["cost"] + sum(demand_charges(site, grid, series).values())),
             "reliability": float(
                 np.divide(supplied, wanted, out=np.ones(wanted.shape), where=wanted > 0).min(initial=1.0)
             ),
@@ -160,7 +160,7 @@ class Handed:
                     }
 
 
-def plc_alone(site: Site, grid: Grid, seed: int | None) -> dict[str, float]:
+def plc_alone(site: Site, grid: Grid, seed: int | None) -> Meters:
     """Level control and the standard operating policy."""
     unwired = replace(site, tags={}, setpoints={})
     plc = RegionPlc(unwired, views_of(unwired, None), grid.edges[0], seed)
@@ -168,4 +168,4 @@ def plc_alone(site: Site, grid: Grid, seed: int | None) -> dict[str, float]:
     for end in grid.edges[1:].tolist():
         plc.scan(end)
         meters.read()
-    return meters.figures()
+    return meters

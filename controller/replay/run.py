@@ -17,12 +17,15 @@ from controller.observe.ledger import Entry
 from controller.ports import Event, Order, Solver
 from controller.replay.basin import Basin
 from controller.replay.faults import tally, with_faults
+from controller.replay.forecasts import Forecasts, Watched
 from controller.replay.logbook import Logbook
 from controller.replay.piped_works import PipedWorks
 from controller.replay.plant import plc_for
 from controller.replay.rationing import rationing_figures
 from controller.replay.region import RegionPlc
 from controller.replay.regional import Handed, Meters, plc_alone, wired_cascade
+from controller.replay.review import replay_review
+from controller.replay.runs import Run
 from controller.replay.scores import flow_figures, piped_figures
 from controller.replay.truth import Truth
 from controller.replay.wiring import quantities, wired
@@ -31,7 +34,7 @@ from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.cascade import CASCADE, views_of
 from controller.site.series import Record
 from controller.site.site import Site
-from controller.site.trace import Floats
+from controller.site.trace import Floats, Trace
 from controller.site.units import tidy
 
 MOST_CYCLES = 2_000_000
@@ -42,8 +45,9 @@ class Replay:
     """In m3, seconds and kW."""
 
     model: str
-    edges: Floats
-    series: Mapping[str, Floats]
+    grid: Grid
+    runs: Mapping[str, Run]
+    forecasts: Forecasts
     cycles: int
     failed_cycles: int
     figures: Mapping[str, float]
@@ -53,6 +57,14 @@ class Replay:
     """How often each was raised."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Plain JSON for the report."""
+
+    @property
+    def edges(self) -> Floats:
+        return self.grid.edges
+
+    @property
+    def series(self) -> Mapping[str, Floats]:
+        return self.runs["standpipe"].series
 
 
 def run_replay(
@@ -64,18 +76,22 @@ def run_replay(
     progress: Callable[[str, float], None] = lambda stage, share: None,
     seed: int | None = None,
     faults: float = 0.0,
+    *,
+    steps: Cadence | None = None,
 ) -> Replay:
     """With a `seed`, known demands stray within their uncertainty. On a pipe network they always do.
 
-    With several models and none named, all run as a cascade.
+    With several models and none named, all run as a cascade. The `steps` are counted from the start, unless given.
     """
+    forecasts = Forecasts()
     if model is None and len(site.models) > 1:
-        return _run_cascade(site, start, end, solver, progress, seed, faults)
+        return _run_cascade(site, start, end, solver, progress, seed, faults, steps, forecasts)
     model = site.model_named(model)
-    solver, site = solver or DirectSolver(site, model), site.seen_by(model)
+    own = solver[model] if isinstance(solver, Mapping) else solver or DirectSolver(site, model)
+    solver, site = Watched(own, model, forecasts), site.seen_by(model)
     require_data(site, model, start, end)
     require_ready(site, model, start)
-    steps = Cadence(site.models[model].origin(start, site.calendar), site.models[model].step, site.calendar)
+    steps = steps or Cadence(site.models[model].origin(start, site.calendar), site.models[model].step, site.calendar)
     grid = Grid(steps.covering(start, end).clip(start, end), steps)
     journal, metered = _AlarmCount(), wired(site, *quantities(site, model), steps.duration)
     plc = plc_for(metered, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
@@ -95,14 +111,14 @@ def run_replay(
 
     if isinstance(works, PipedWorks):
         progress("the PLC's own control", 1.0)
-        figures = piped_figures(site, works, logbook, grid)
+        figures, runs = piped_figures(site, works, logbook, grid)
     elif isinstance(works, Basin):
-        figures = rationing_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
+        figures, runs = rationing_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     else:
-        figures = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
+        figures, runs = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
     status, filled = loop.status, _gaps(site, start, end)
     cycles = status.cycles, status.failed_cycles
-    return Replay(model, grid.edges, logbook.series(), *cycles, figures, filled, journal.raised, tally(plant))
+    return Replay(model, grid, runs, forecasts, *cycles, figures, filled, journal.raised, tally(plant))
 
 
 def _run_cascade(
@@ -113,6 +129,8 @@ def _run_cascade(
     progress: Callable[[str, float], None],
     seed: int | None,
     faults: float,
+    steps: Cadence | None,
+    forecasts: Forecasts,
 ) -> Replay:
     filled: dict[str, float] = {}
     for name, view in views_of(site, None).items():
@@ -120,11 +138,12 @@ def _run_cascade(
         require_ready(view, name, start)
         filled |= _gaps(view, start, end)
     fastest = min(site.models.values(), key=lambda it: it.step.usual)
-    steps = Cadence(fastest.origin(start, site.calendar), fastest.step, site.calendar)
+    steps = steps or Cadence(fastest.origin(start, site.calendar), fastest.step, site.calendar)
     grid = Grid(steps.covering(start, end).clip(start, end), steps)
     journal, metered = _AlarmCount(), wired_cascade(site, grid)
     plc = RegionPlc(metered, views_of(metered, None), start, seed, "Double")
     solvers = solvers if isinstance(solvers, Mapping) else {name: DirectSolver(site, name) for name in site.models}
+    solvers = {name: Watched(it, name, forecasts) for name, it in solvers.items()}
     seen, plant = with_faults(metered, plc, faults, seed or 0)
     loop, works = Loop(seen, None, plant, plc, journal, solvers, origin=start), plc.works
     meters, handed = Meters(site, works, grid), Handed(site, loop)
@@ -140,7 +159,8 @@ def _run_cascade(
         progress("closed loop", (step_end - start) / (end - start))
     progress("the PLC's own control", 1.0)
     baseline = plc_alone(site, grid, seed)
-    figures = meters.figures() | {f"baseline_{name}": value for name, value in baseline.items()}
+    figures = meters.figures() | {f"baseline_{name}": value for name, value in baseline.figures().items()}
+    runs = {"standpipe": meters.run(), "baseline": baseline.run()}
     status, series = loop.status, meters.series()
     details = {
         "models": {name: {key: it[key] for key in ("cycles", "failed_cycles")} for name, it in status.models.items()},
@@ -148,10 +168,12 @@ def _run_cascade(
         **tally(plant),
     }
     cycles = status.cycles, status.failed_cycles
-    return Replay(CASCADE, grid.edges, series, *cycles, figures, filled, journal.raised, details)
+    return Replay(CASCADE, grid, runs, forecasts, *cycles, figures, filled, journal.raised, details)
 
 
-def replay_report(site: Site, replay: Replay) -> dict[str, Any]:
+def replay_report(site: Site, replay: Replay, recorded: Mapping[str, Trace] | None = None) -> dict[str, Any]:
+    seen = site if replay.model not in site.models else site.seen_by(replay.model)
+    errors = list(replay.forecasts.errors(seen, replay.edges, replay.series))
     return {
         "model": replay.model,
         **timed_series(site, replay.edges, replay.series),
@@ -161,6 +183,7 @@ def replay_report(site: Site, replay: Replay) -> dict[str, Any]:
         "filled_hours": {quantity: tidy(hours) for quantity, hours in replay.filled_hours.items()},
         "alarms": dict(replay.alarms),
         **replay.details,
+        "review": replay_review(seen, replay.grid, replay.runs, recorded or {}) | {"forecast": errors},
     }
 
 

@@ -10,18 +10,25 @@ from controller.models.salinity import Settings
 from controller.models.salinity.decision import YEAR
 from controller.plans import Plan, Situation
 from controller.replay.basin import Basin
-from controller.replay.logbook import COSTS, Logbook
+from controller.replay.bill import COSTS
+from controller.replay.logbook import Logbook
 from controller.site.allocating import settings_of
 from controller.site.calendar import Grid
 from controller.site.site import Site
+from controller.site.trace import Floats
+
+
+def discounts(site: Site, grid: Grid) -> Floats:
+    """What money in each step is worth at the start."""
+    settings = settings_of(site)
+    assert isinstance(settings, Settings)
+    years = 1 + (grid.edges[:-1] + grid.seconds / 2 - grid.edges[0]) // YEAR
+    return (1 + settings.discount_rate) ** -years
 
 
 def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[str, float]:
     """Money is counted as a plan counts it: discounted to the start, and the `cost` less the revenue."""
-    settings = settings_of(site)
-    assert isinstance(settings, Settings)
-    years = 1 + (grid.edges[:-1] + grid.seconds / 2 - grid.edges[0]) // YEAR
-    factors = (1 + settings.discount_rate) ** -years
+    factors = discounts(site, grid)
     parts = {name: float(factors @ logbook.by_step(name)) for name in COSTS}
     revenue = float(factors @ logbook.by_step("revenue"))
     return {

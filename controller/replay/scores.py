@@ -16,6 +16,7 @@ from controller.plans import Situation
 from controller.replay.logbook import Logbook, kept_allowances
 from controller.replay.piped_plc import PipedPlc
 from controller.replay.piped_works import PipedWorks
+from controller.replay.runs import Scored
 from controller.replay.truth import Truth
 from controller.replay.works import Works
 from controller.site.calendar import Grid
@@ -25,35 +26,42 @@ from controller.site.trace import Floats
 
 def flow_figures(
     site: Site, model: str, works: Works, logbook: Logbook, grid: Grid, stage: Callable[[str], None]
-) -> dict[str, float]:
+) -> Scored:
     truth, values = works.truth, works.truth.by_step(grid.edges)
     stage("level control")
     baseline = level_control(site, truth, grid)
     stage("perfect foresight")
+    ideal = perfect_foresight(site, model, truth, grid, values, works.volumes)
     return {
         "cost": logbook.cost(),
         "baseline_cost": baseline.cost(),
-        "ideal_cost": perfect_foresight(site, model, truth, grid, values, works.volumes).cost(),
+        "ideal_cost": ideal.cost(),
         **logbook.tank_hours(values),
         "shortfall_volume": works.totals["shortfall"],
         "spill_volume": works.totals["spill"],
         "baseline_hours_outside_band": baseline.tank_hours(values)["hours_outside_band"],
-    }
+    }, {"standpipe": logbook.run(), "baseline": baseline.run(), "ideal": ideal.run()}
 
 
-def piped_figures(site: Site, works: PipedWorks, logbook: Logbook, grid: Grid) -> dict[str, float]:
+def piped_figures(site: Site, works: PipedWorks, logbook: Logbook, grid: Grid) -> Scored:
     """The baseline is the PLC left to itself. No search proves a schedule the best, so there is no ideal."""
-    alone = PipedWorks(site, works.piped, works.truth, grid.edges[0])
-    plc, baseline = PipedPlc(replace(site, tags={}, setpoints={}), alone), Logbook(site, alone, grid)
-    for end in grid.edges[1:].tolist():
-        plc.scan(end)
-        baseline.read()
+    alone, baseline = piped_alone(site, works.truth, grid)
     return {
         "cost": logbook.cost(),
         "baseline_cost": baseline.cost(),
         **works.lapses.figures,
         **{f"baseline_{name}": value for name, value in alone.lapses.figures.items()},
-    }
+    }, {"standpipe": logbook.run(), "baseline": baseline.run()}
+
+
+def piped_alone(site: Site, truth: Truth, grid: Grid) -> tuple[PipedWorks, Logbook]:
+    assert site.piped
+    works = PipedWorks(site, site.piped, truth, grid.edges[0])
+    plc, logbook = PipedPlc(replace(site, tags={}, setpoints={}), works), Logbook(site, works, grid)
+    for end in grid.edges[1:].tolist():
+        plc.scan(end)
+        logbook.read()
+    return works, logbook
 
 
 def level_control(site: Site, truth: Truth, grid: Grid) -> Logbook:

@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
+from controller.replay.runs import paid
 from controller.replay.truth import Truth
 from controller.site.calendar import HOUR
 from controller.site.site import Site
+
+AT_REST = 1e-7
+"""In m3/s: a solver's rounding, and no flow."""
 
 
 class Works:
@@ -15,7 +19,7 @@ class Works:
         self._site, self.truth, self.time = site, truth, start
         self.volumes = {name: tank.initial for name, tank in site.tanks.items()}
         self.totals: dict[str, float] = defaultdict(float)
-        """The integral so far of each flow, inflow and power; and the `cost`, `spill` and `shortfall`."""
+        """So far: each flow, inflow and power; each pump's starts; the `cost` and its items; `spill`; `shortfall`."""
         self.flows = dict.fromkeys(site.links, 0.0)
         """As they last were."""
 
@@ -41,7 +45,7 @@ class Works:
             surplus = (self._net(flows, node) - draws[node]) * seconds
             if node in site.sources:
                 totals[f"{node}.flow"] -= surplus
-                totals["cost"] -= surplus * values[f"{node}.cost"]
+                self._pay("water", node, -surplus * values[f"{node}.cost"])
             elif node in site.tanks:
                 volume, overflow = self.volumes[node] + surplus, max(site.tanks[node].overflow, self.volumes[node])
                 self.volumes[node] = min(max(volume, 0.0), overflow)
@@ -53,12 +57,19 @@ class Works:
         for name, spec in site.links.items():
             moved = flows[name] * seconds
             totals[f"{name}.flow"] += moved
-            totals["cost"] += moved * values[f"{name}.cost"]
+            self._pay("conveyance", name, moved * values[f"{name}.cost"])
+            if flows[name] > AT_REST >= self.flows[name]:
+                totals[f"{name}.starts"] += 1
             if spec.tariff:
                 energy = moved * values[f"{name}.energy"]
                 totals[f"{spec.tariff}.power"] += energy * HOUR
-                totals["cost"] += energy * values[f"{spec.tariff}.price"]
+                self._pay("energy", spec.tariff, energy * values[f"{spec.tariff}.price"])
         self.flows = flows
+
+    def _pay(self, kind: str, part: str, money: float) -> None:
+        if money:
+            self.totals["cost"] += money
+            self.totals[paid(kind, part)] += money
 
     def _net(self, flows: Mapping[str, float], node: str) -> float:
         network = self._site.network

@@ -58,7 +58,14 @@ def tradeoff_report(
         return levy_report(whole, now, model, levies)
     if levies:
         raise InputError("the command", [Problem("--levies", f'they are for a model of kind "{LEVIED}". Remove them.')])
-    situation = opening_situation(site, model, now)
+    return tradeoff_in(site, model, opening_situation(site, model, now), objectives, levels)
+
+
+def tradeoff_in(
+    site: Site, model: str, situation: Situation, objectives: Sequence[str] = (), levels: int = 2
+) -> dict[str, Any]:
+    """The site is as the model sees it."""
+    kind = site.models[model].kind
     choice = CHOICES[kind](site, model, situation)
     names = list(objectives or list(choice.units)[:2])
     if problems := list(_problems(names, choice, levels)):

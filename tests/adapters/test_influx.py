@@ -1,3 +1,5 @@
+from itertools import product
+
 import pytest
 
 from adapters.influx import Outbox
@@ -57,6 +59,21 @@ def test_points_that_are_sent_twice_are_stored_once_and_odd_names_stay_whole(inf
 
     assert [(row["time"], row["site"]) for row in influx.query("SELECT * FROM reading")] == [
         ((START + 60 * minute) * 1000, 'St Mary, "upper" a=b') for minute in range(3)
+    ]
+
+
+def test_no_name_is_refused_or_breaks_out_of_its_tag_or_field(influx, journal):
+    names = ["".join(it) for length in (1, 2, 3) for it in product('a\\ ,="\n', repeat=length)]
+    alarms = [{"name": name, "active": True, "message": name} for name in names]
+    journal.save([Event(START + second, "alarm", it) for second, it in enumerate(alarms)], [], {})
+
+    with outbox(influx.url, journal, site="Town\nreading value=1\\") as box:
+        assert box.send() == ""
+
+    # Line protocol has no way to write a line break in a tag, or a backslash at its end.
+    assert [(row["site"], row["name"], row["message"]) for row in influx.query("SELECT * FROM alarm")] == [
+        ("Town\\nreading value=1\\ ", name.replace("\n", "\\n") + " " * name.endswith("\\"), name.replace("\n", " "))
+        for name in names
     ]
 
 

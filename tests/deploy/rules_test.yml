@@ -4,6 +4,7 @@ evaluation_interval: 1m
 
 tests:
   - name: a restart pages nobody, and a daemon that stays away does
+    interval: 1m
     input_series:
       - { series: 'up{job="standpipe", instance="a"}', values: 1 0 0 1 0 0 0 }
       - { series: 'up{job="other", instance="b"}', values: 0x6 }
@@ -17,6 +18,7 @@ tests:
               summary: a does not answer, or refuses the login. If it has ended, the PLC is in control.
 
   - name: a loop that stops ticking pages
+    interval: 1m
     input_series:
       - { series: 'standpipe_last_tick_timestamp_seconds{instance="a"}', values: 0+60x5 300x5 }
     alert_rule_test:
@@ -28,6 +30,7 @@ tests:
             exp_annotations: { summary: "The loop of a stands still, or its clock is behind." }
 
   - name: only a new alarm of high priority pages
+    interval: 1m
     input_series:
       - { series: 'standpipe_alarm_panel{name="plant", priority="high", state="new"}', values: 1x20 }
       - { series: 'standpipe_alarm_panel{name="level:a", priority="high", state="shelved"}', values: 1x20 }
@@ -56,6 +59,7 @@ tests:
             exp_annotations: { summary: "The alarm clock came and went, and nobody has acknowledged it." }
 
   - name: a heartbeat is missed in auto alone, even if there has never been one
+    interval: 1m
     input_series:
       - { series: 'standpipe_mode{instance="beating", mode="auto"}', values: 1x15 }
       - { series: 'standpipe_heartbeat_age_seconds{instance="beating"}', values: 0x15 }
@@ -75,6 +79,7 @@ tests:
             exp_annotations: { summary: "never is in auto, but sends no heartbeat. The PLC is in control." }
 
   - name: a plan is old by its own model's period
+    interval: 1m
     input_series:
       - { series: 'standpipe_plan_age_seconds{model="pumping"}', values: 10500+60x15 }
       - { series: 'standpipe_plan_period_seconds{model="pumping"}', values: 3600x15 }
@@ -89,6 +94,7 @@ tests:
             exp_annotations: { summary: The model pumping has made no plan for three cycles. }
 
   - name: a backlog that drains and an old refusal are no news
+    interval: 1m
     input_series:
       - { series: 'standpipe_outbox_events{instance="stuck"}', values: 200+2x70 }
       - { series: 'standpipe_outbox_events{instance="drained"}', values: 200x30 1x40 }

@@ -1,0 +1,1 @@
+"""Decisions in the journal: what they were, and solving them again."""
