@@ -49,7 +49,7 @@ def logging_to_stderr() -> Iterator[Log]:
 
 
 def silent() -> Log:
-    return structlog.wrap_logger(structlog.ReturnLogger())  # type: ignore[no-any-return]
+    return structlog.wrap_logger(structlog.ReturnLogger(), [])  # type: ignore[no-any-return]
 
 
 def log_event(log: Log, event: Event) -> None:

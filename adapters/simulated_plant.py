@@ -38,7 +38,7 @@ def simulated_plant(
 ) -> tuple[PlantServer, AnyPlc | RegionPlc]:
     """The server runs within its `with` block. It is secured as the site's `[opcua]` says."""
     opcua = deployment.require_plant()
-    plc = _plc(deployment.site, model, clock.now(), seed)
+    plc = plc_of(deployment.site, model, clock.now(), seed)
 
     def scan(written: dict[str, float]) -> Mapping[str, float]:
         plc.image.update(written)
@@ -57,7 +57,7 @@ def simulated_plant(
     return server, plc
 
 
-def _plc(site: Site, model: str | None, now: float, seed: int) -> AnyPlc | RegionPlc:
+def plc_of(site: Site, model: str | None, now: float, seed: int) -> AnyPlc | RegionPlc:
     if site.models and (commanding := commanding_model(site, model)):
         whole = not (
             model or site.piped or site.reservoirs or any(it.allocates or it.covers for it in site.models.values())

@@ -27,12 +27,12 @@ def _supply(seen: Evidence, demand: str) -> Reason:
     supplies = seen.plan.series[f"{demand}.supply"]
     short = seen.first(supplies < asked * IN_FULL)
     if short != seen.step:
-        until = "to its end" if short is None else seen.when(seen.edges[short], "until")
-        return Reason("supply", f"all of {demand}'s demand", f"the plan has the water for it {until}")
+        until = "for the whole plan" if short is None else seen.when(seen.edges[short], "until")
+        return Reason("supply", f"{demand} in full", f"there is enough water {until}")
     share, required = supplies[seen.step] / asked[seen.step], site.demands[demand].required
     optional = f"only {percent(required)} is required" * (site.blends and share >= required * (1 - AT))
     why = both(optional, *_scarcities(seen, node), *salt.limits_below(seen, node, "max"), *_full_mains(seen, node))
-    return Reason("supply", f"{percent(min(share, 0.9999))} of {demand}'s demand", why or _bottleneck(seen))
+    return Reason("supply", f"{percent(min(share, 0.9999))} of what {demand} asks for", why or _bottleneck(seen))
 
 
 def _flow(seen: Evidence, part: str) -> Reason:

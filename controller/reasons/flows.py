@@ -19,6 +19,7 @@ NO_ONE_LIMIT = "that is part of the best plan found, and no single limit or pric
 
 def reason(seen: Evidence, link: str, fills: Sequence[str], drains: Sequence[str], wanted: float | None) -> Reason:
     site, planned = seen.site, float(seen.flow(link)[seen.step])
+    fills, drains = ([it for it in own if it in site.tanks] for own in (fills, drains))
     flow, least = planned if wanted is None else wanted, site.links[link].min_running_flow
     if shut := seen.shut_now(link, seen.value(link, "max_flow")):
         why = shut

@@ -18,7 +18,7 @@ def reason(seen: Evidence, quantity: str, wanted: Mapping[str, float]) -> Reason
         wanted.get(it, float(seen.plan.series[it][seen.step]))
         for it in (f"{rule.model}.phase", f"{rule.model}.supply_share")
     )
-    whose = "demand" if part == rule.model else f"{part}'s demand"
+    whose = "the demand" if part == rule.model else f"{part}'s demand"
     what = f"{percent(share)} of {whose}" if phase else f"all of {whose}"
     what += f", in phase {phase:.0f} of rationing" * bool(phase and policy.phases)
     if row.demand <= row.firm:

@@ -46,7 +46,9 @@ def removal(seen: Evidence, name: str) -> Reason:
     assert plant
     what = f"{percent(ratio)} of the salt at {name}"
     if seen.flow(name)[seen.step] <= seen.trickle:
-        return Reason("set", f"{name} to remove {percent(ratio)} of the salt", "it is idle, so that has no effect")
+        return Reason(
+            "set", f"{name} to remove {percent(ratio)} of the salt", "this plan draws nothing from it for now"
+        )
     left, least = 1 - ratio, np.isclose(1 - ratio, 1 - plant.min_removal, AT, 0)
     if least:
         return Reason("remove", what, both("that is its min_removal", *limits_below(seen, name, "min")))

@@ -80,7 +80,7 @@ def demand_charges(
 
 def spent(site: Site, meters: Callable[[str], Trace], start: float, end: float) -> float | None:
     """In the time that has a record, without demand charges. None if some charge has no record at all."""
-    if end <= start or is_priced_by_salt(site):
+    if end <= start or site.blends:
         return None
     fastest = min(site.models.values(), key=lambda it: it.step.usual)
     steps = Cadence(fastest.origin(start, site.calendar, live=True), fastest.step, site.calendar)

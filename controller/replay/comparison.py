@@ -98,7 +98,9 @@ def _money(site: Site, grid: Grid, run: Run, steps: Mask, price: float, prorated
         "stored_volume": site.shown("volume", stored) if np.isfinite(run.stored[steps]).any() else None,
         "stored_value": tidy(stored * price),
         "net_cost": tidy(cost - stored * price) if priced else None,
-        "energy": tidy(sum(float(it[steps] @ grid.seconds[steps]) for it in powers.values()) / HOUR) if powers else None,
+        "energy": tidy(sum(float(it[steps] @ grid.seconds[steps]) for it in powers.values()) / HOUR)
+        if powers
+        else None,
     }
 
 

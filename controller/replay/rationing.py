@@ -33,7 +33,7 @@ def rationing_figures(
     stage("perfect foresight")
     plan = _foreseen(site, model, grid, values, basin.volumes)
     books["ideal"] = basin_under(site, basin.truth, grid, cast(AllocationRule, plan.rule))
-    figures, runs = {}, {}
+    figures, runs = dict[str, float](), {}
     for name, (own, book) in books.items():
         prefix, runs[name] = f"{name}_" * (own is not basin), book.run()
         figures |= {prefix + it: value for it, value in _scores(site, own, book, grid, values).items()}

@@ -23,7 +23,7 @@ def discounts(site: Site, grid: Grid) -> Floats:
     settings = settings_of(site)
     assert isinstance(settings, Settings)
     years = 1 + (grid.edges[:-1] + grid.seconds / 2 - grid.edges[0]) // YEAR
-    return (1 + settings.discount_rate) ** -years
+    return np.asarray((1 + settings.discount_rate) ** -years)
 
 
 def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[str, float]:

@@ -11,7 +11,7 @@ const STYLES = {
   limit: { stroke: "#59626b", width: 1.25, dash: [2, 3] },
   trigger: { stroke: "#59626b", width: 1.25, dash: [10, 3, 2, 3] },
   envelope: { fill: "#59626b38" },
-  price: { stroke: "#b4bac0", width: 1, fill: "#59626b1a", scale: "price" },
+  price: { stroke: "#9aa2aa", width: 2.5, scale: "price" },
   ran: { stroke: "#1c2126", width: 1.25, fill: "#3d464fb0" },
   scheduled: { stroke: "#1c2126", width: 1.25, dash: [5, 3], fill: "#59626b55" },
   curve: { stroke: "#1c2126", width: 2, points: { show: true, size: 7, fill: "#1c2126" } },

@@ -51,6 +51,7 @@ export function planPanels(plans) {
     unit: unitOf(quantity),
     span: [edges[0], edges.at(-1)],
     floor: wordOf(quantity) === "level" || wordOf(quantity) === "removal_ratio" ? null : 0,
+    ceiling: wordOf(quantity) === "on" ? 100 : null,
     lines: plans.map(([label, plan]) => ({
       label,
       style: plan === last ? "planned" : "other",

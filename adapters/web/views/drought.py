@@ -61,7 +61,7 @@ def _summary(board: Board, plans: Sequence[Planned]) -> Panel:
         tiles.append(["Phase", f"Phase {phase}" if phase else "No rationing", "by the plan", "medium" * bool(phase)])
     steps = [(int(it.edges[1:-1].searchsorted(board.clock.now(), "right")), _shares(it)) for it in plans]
     least = min((own[step] for step, shares in steps for own in shares.values()), default=1.0)
-    short = least < IN_FULL - 1e-3
+    short = bool(least < IN_FULL - 1e-3)
     tiles.append(["Supply", f"{least:.0%}", "rationed, at the worst-off" if short else "of demand", "medium" * short])
     for name, reservoir in site.reservoirs.items():
         volume = readings.get(f"{name}.volume")

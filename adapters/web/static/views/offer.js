@@ -91,7 +91,7 @@ export class Offer {
         latest?.number > number && button(`Show the newer plan ${latest.number}`, () => this.#take(latest)),
       ),
       note(`The offer ends at ${moment(expires)}.`),
-      !this.#choice && Object.entries(reasons ?? {}).map(([quantity, why]) => h("p", {}, h("b", {}, quantity), " ", why)),
+      !this.#choice && Object.entries(reasons ?? {}).map(([quantity, why]) => h("p", {}, h("b", {}, quantity), ": ", why)),
     );
   }
 }
