@@ -17,7 +17,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-BENCHMARKS := series_files forecast forecast_bands resolve town_year telemetry pump_schedules anytown_month hedging drought unseen_droughts salinity
+BENCHMARKS := series_files forecast forecast_bands resolve town_year telemetry pump_schedules anytown_month hedging drought unseen_droughts salinity dashboard
 
 # Runs them all, and then fails if any missed its aim.
 benchmark: .venv/.benchmark

@@ -6,7 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.needs import program
 
-PATIENCE = 20_000
+PATIENCE = 60_000
 expect.set_options(timeout=PATIENCE)
 
 

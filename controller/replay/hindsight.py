@@ -55,7 +55,7 @@ def hindsight(
             shown = {name: it for name, it in runs.items() if name != "standpipe" or name == subject}
             comparisons.append(comparison_of(seen, grid, shown, steps, subject, against, prorated=True))
             left &= ~steps
-    hours = grid.seconds[left].sum() / HOUR
+    hours = float(grid.seconds[left].sum() / HOUR)
     notes = [f"{hours:.0f} hours are left out: they are not in a whole day of one mode with every meter."] * (hours > 0)
     drawn = {name: it for name, it in runs.items() if name != "standpipe" or not in_charge.all()}
     errors = list(forecasts.errors(seen, grid.edges, real.series))

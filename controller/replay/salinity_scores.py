@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from controller.models import make_model
 from controller.models.salinity import Settings
 from controller.models.salinity.decision import YEAR

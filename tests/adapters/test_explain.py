@@ -43,7 +43,7 @@ def test_a_decision_is_explained_by_the_site_as_it_then_was(tmp_path):
     live_through(path := peak(tmp_path), "2026-03-02", 20)
     peak(tmp_path, PEAK.replace("0.3", "0.01"))
 
-    decision = explain(path, "--at", "2026-03-02T18:10")
+    decision = explain(path, "--at", "2026-03-02T18:01")
     shown = standpipe("explain", path, "--plan", decision["plan"]["number"]).stdout
 
     assert (decision["mode"], decision["written"], decision["same"]) == ("auto", {"lift.flow": 0}, True)

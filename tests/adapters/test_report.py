@@ -90,7 +90,10 @@ def test_days_in_shadow_make_the_case_for_auto_and_days_in_auto_are_held_to_it(t
     assert [(it["subject"], it["hours"]) for it in (auto, shadow)] == [("recorded", 48), ("standpipe", 48)]
     for run in (auto["runs"]["recorded"], shadow["runs"]["standpipe"]):  # all at the low price
         assert run["cost"] == pytest.approx(0.1 * (4800 + run["stored_volume"]), rel=0.01)
-    assert shadow["runs"]["recorded"]["net_cost"] == pytest.approx(shadow["runs"]["baseline"]["net_cost"], rel=0.03)
+    for run in shadow["runs"].values():
+        assert run["energy"] == pytest.approx(4800 + run["stored_volume"], rel=0.001)
+    # Level control pumps at any hour, so its mean price is near the day's, 0.15.
+    assert shadow["savings"]["recorded"]["share"] == pytest.approx(1 / 3, abs=0.07)
     assert [it.split(" cost")[0] for it in headlines(deployment.site, review)] == [
         "With Standpipe in charge, the works",
         "Standpipe would have",

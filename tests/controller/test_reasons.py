@@ -44,7 +44,9 @@ def said(deployment):
 def test_each_setpoint_of_a_town_has_its_own_reason_all_day(tmp_path):
     deployment = live_through(copy_example("hilltown", tmp_path), "2026-03-02", 30)
 
-    assert len(changes := said(deployment)) >= 30
+    changes = said(deployment)
+
+    assert len(changes) >= 30
     for change in changes:
         assert change["reasons"].keys() == deployment.site.setpoints.keys()
         for quantity, reason in change["reasons"].items():

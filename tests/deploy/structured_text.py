@@ -26,7 +26,8 @@ def _units():
     source = "\n".join(path.read_text() for path in sorted((ROOT / "deploy/plc").glob("*.st")))
     parsed = blark.parse_source_code(source)
     assert parsed.exception is None
-    return {str(next(unit.scan_values(bool))): unit for unit in parsed.tree.children}
+    names = ((it.scan_values(lambda it: getattr(it, "type", "") == "IDENTIFIER"), it) for it in parsed.tree.children)
+    return {str(next(name)): unit for name, unit in names}
 
 
 def _name(node):

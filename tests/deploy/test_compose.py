@@ -108,7 +108,7 @@ def test_prometheus_logs_in_over_tls_and_a_plant_that_is_away_sets_off_a_page(pr
     def here(text):
         return text.replace("/run/secrets", str(prepared / "secrets"))
 
-    site, listen = copy_example("hilltown", prepared / "site"), f"127.0.0.1:{free_port()}"
+    site, listen = copy_example("hilltown", prepared / "site", "site.toml"), f"127.0.0.1:{free_port()}"
     config = yaml.safe_load(here((DEPLOY / "prometheus/prometheus.yml").read_text()))
     config["rule_files"] = [str(DEPLOY / "prometheus" / it) for it in config["rule_files"]]
     login = config["scrape_configs"][0]["basic_auth"]["username"], secrets_in(prepared)["prometheus_password"]

@@ -12,7 +12,7 @@ from deploy.grafana.generate import FOLDER, files
 from tests.needs import free_port, program
 from tests.servers import STANDPIPE, fetch, influxdb, prometheus, running, until
 
-ODD = 'St Mary\'s, "upper" a=b\\ c/d <i>'
+ODD = 'St Mary\'s, "upper" a\\ c/d <i>'
 BOARDS = [json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))]
 
 

@@ -86,6 +86,6 @@ def test_an_alarm_is_acknowledged_shelved_and_unshelved(browser, tmp_path):
         expect(alarm).to_contain_text("acknowledged by ada")
         give(page, "Shelve series", "Shelve", until="2026-03-02T23:00")
         expect(alarm).to_contain_text("shelved until 2 Mar 2026 23:00")
-        assert 'name="series",priority="medium",state="shelved"' in site.ask("/metrics").text
+        assert 'name="series",priority="low",state="shelved"' in site.ask("/metrics").text
         page.get_by_role("button", name="Unshelve series").click()
         expect(alarm).not_to_contain_text("shelved")

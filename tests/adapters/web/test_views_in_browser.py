@@ -41,7 +41,7 @@ def test_a_towns_views_show_its_figures_and_its_names_as_text(browser, town, wid
         for words in ("Auto", "following the plan", "Beating", " old", "EUR"):
             expect(page.locator("#strip")).to_contain_text(words)
         expect(page.locator(".schematic")).to_contain_text("100 m3/h")
-        expect(page.locator(".setpoint")).to_contain_text(f"{MARKUP} holds enough until then")
+        expect(page.locator(".setpoint")).to_contain_text(f"{MARKUP} reaches its minimum at 23:00")
         page.locator(".schematic a").click()
         assert drawn(page, f"Volume of {MARKUP}") == "Envelope, Band, Band, Plan 43, Measured"
         assert drawn(page, "Demand on") == "Its band, Forecast, Drawn"
