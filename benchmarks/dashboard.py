@@ -3,8 +3,8 @@
     python -m benchmarks.dashboard
 
 The year is one real week of Hilltown, with a reading each minute and a plan each hour, and 51 earlier copies of it.
-A page is timed in Chromium, from the click until it is drawn, with nothing of its data in the daemon's cache.
-The viewers are another process on the same machine. Each asks for the present and for a view every second, as a page does.
+A page is timed in Chromium, from the click until it is drawn, once the daemon's cache of its data has expired.
+The viewers are another process on this machine. As a page does, each asks for the present and a view every second.
 """
 
 import multiprocessing
@@ -42,6 +42,11 @@ DRAWN = """async ([page, selector]) => {
   await new Promise(requestAnimationFrame);
   return (performance.now() - began) / 1000;
 }"""
+LOADED = """window.loaded = (async () => {
+  while (!document.querySelector(".schematic")) await new Promise(requestAnimationFrame);
+  await new Promise(requestAnimationFrame);
+  return performance.now() / 1000;
+})()"""
 
 
 def a_year(folder: Path) -> Path:
@@ -65,10 +70,14 @@ def pages(site: Room) -> float:
             for name, selector in PAGES.items():
                 time.sleep(1.1)
                 times[name].append(page.evaluate(DRAWN, [name, selector]))
-        began = time.perf_counter()
-        page.reload()
-        page.wait_for_selector(".schematic")
-        times["a first visit"] = [time.perf_counter() - began]
+        page.add_init_script(LOADED)
+        cache = page.context.new_cdp_session(page)
+        for name in ["a reload", "a first visit"] * 5:
+            if name == "a first visit":
+                cache.send("Network.clearBrowserCache")
+            time.sleep(1.1)
+            page.reload()
+            times.setdefault(name, []).append(page.evaluate("loaded"))
     for name, own in times.items():
         print(f"{name:<14} median {1e3 * median(own):4.0f} ms, slowest {1e3 * max(own):4.0f} ms")
     began = time.perf_counter()
@@ -112,9 +121,7 @@ def cycles(site: Room) -> float:
             sys.exit("a viewer failed")
         results[viewers] += taken[first + 1 :]
     for viewers, own in results.items():
-        print(
-            f"{viewers:2} viewers: {len(own)} cycles, median {1e3 * median(own):.0f} ms, slowest {1e3 * max(own):.0f} ms"
-        )
+        print(f"{viewers:2} viewers: {len(own)} cycles, median {median(own):.3f} s, slowest {max(own):.3f} s")
     print(f"failed cycles: {site.status.failed_cycles}")
     return median(results[VIEWERS]) / median(results[0])
 

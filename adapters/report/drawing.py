@@ -75,4 +75,6 @@ def _path(starts: Floats, ends: Floats, values: Values, ticks: Sequence[float]) 
 def _dates(calendar: Calendar, start: float, end: float) -> Iterator[tuple[float, str]]:
     form = "%d %b %H:%M" if end - start < 4 * DAY else "%d %b" if end - start < 400 * DAY else "%b %Y"
     for share in (0.0, 0.25, 0.5, 0.75):
-        yield 100 * share, calendar.local(start + share * (end - start)).strftime(form).lstrip("0")
+        time = start + share * (end - start)
+        time = time if "%H" in form else max(calendar.midnight(time + DAY / 2), start)
+        yield 100 * (time - start) / (end - start), calendar.local(time).strftime(form).lstrip("0")

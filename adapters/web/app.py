@@ -13,7 +13,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from adapters.logs import Log
-from adapters.web import dashboard, decisions, orders, reports, sessions
+from adapters.web import dashboard, decisions, files, orders, reports, sessions
 from adapters.web.board import Board
 from adapters.web.gate import Exposure, Gate, refusal
 from adapters.web.logins import Logins
@@ -51,6 +51,7 @@ def make_app(board: Board, registry: CollectorRegistry, exposure: Exposure, logi
         *decisions.routes(board),
         *reports.routes(board),
         *dashboard.routes(board),
+        *files.routes(),
     ]
     handlers = dict.fromkeys((HTTPException, Exception, *_STATUSES), failed)
     return Gate(Starlette(routes=routes, exception_handlers=handlers), exposure, logins)

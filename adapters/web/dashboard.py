@@ -1,4 +1,4 @@
-"""The dashboard's files, and the data of its views."""
+"""The data of the dashboard's views."""
 
 from __future__ import annotations
 
@@ -7,15 +7,13 @@ import json
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, Response
-from starlette.routing import BaseRoute, Mount, Route
-from starlette.staticfiles import StaticFiles
+from starlette.responses import Response
+from starlette.routing import BaseRoute, Route
 
 from adapters.web.board import Board
 from adapters.web.views import drought, pumping, salinity
@@ -24,7 +22,6 @@ from adapters.web.views.outline import outline
 from adapters.web.views.planned import latest_plans
 from adapters.web.views.tradeoff import Tradeoffs
 
-STATIC = Path(__file__).parent / "static"
 FRESH = 0.5
 """Real seconds for which a view is served again as it is."""
 THRIFT = 20
@@ -76,7 +73,4 @@ def routes(board: Board) -> list[BaseRoute]:
             raise HTTPException(404, "The site has no such view. /api/view/site lists its pages.")
         return Response(await found.body(), media_type="application/json")
 
-    async def shell(request: Request) -> Response:
-        return FileResponse(STATIC / "index.html")
-
-    return [Route("/", shell), Route("/api/view/{page}", view), Mount("/static", StaticFiles(directory=STATIC))]
+    return [Route("/api/view/{page}", view)]

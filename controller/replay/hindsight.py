@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -90,4 +90,5 @@ def _as_lived(site: Site, grid: Grid, meters: Meters, volumes: Mapping[str, Floa
 def _with(table: T, **changes: Any) -> T:
     """A copy would keep what the table has cached."""
     fields = {name: getattr(table, name) for name in type(table).model_fields}
-    return table.model_construct(table.model_fields_set, **fields | changes)
+    made: Any = type(table)
+    return cast(T, made.model_construct(table.model_fields_set, **fields | changes))

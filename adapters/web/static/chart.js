@@ -124,7 +124,7 @@ export class Chart {
       ...this.#size(),
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
-      padding: [8, priced ? 0 : (spec.aligned ? 3 : 1.5) * rem, 0, 0],
+      padding: [0.9 * rem, priced ? 0 : (spec.aligned ? 3 : 1.5) * rem, 0, 0],
       tzDate: (time) => uPlot.tzDate(new Date(1000 * time), site.zone),
       scales: {
         x: { time: !spec.across, range: (_, low, high) => this.spec.span ?? uPlot.rangeNum(low, high, 0.05, true) },
@@ -160,7 +160,7 @@ export class Chart {
     Object.assign(ctx, { fillStyle: "#1c2126", textAlign: "left", textBaseline: "top" });
     ctx.font = `${0.75 * rem * devicePixelRatio}px system-ui, sans-serif`;
     ctx.fillRect(x, bbox.top, devicePixelRatio, bbox.height);
-    ctx.fillText("now", x + 4 * devicePixelRatio, 0);
+    ctx.fillText("now", x + 4 * devicePixelRatio, 2);
     ctx.restore();
   }
 }

@@ -60,11 +60,12 @@ async function draw() {
 }
 
 async function refresh() {
-  if (session.may_view) live = await get("view/live");
+  const outline = session.may_view && !site.started && get("view/site");
+  if (session.may_view) [live] = await Promise.all([get("view/live"), outline]);
   if (!session.may_view || ++rounds % 10 === 0) Object.assign(session, await get("session")); // it may have ended
   if (!session.may_view) showLogin();
   else if (!live) return refresh();
-  else if (!site.started) Object.assign(site, await get("view/site"));
+  else if (!site.started) Object.assign(site, await outline);
   else if (site.started !== live.started) location.reload(); // a restart may bring another site file or release
   const stalled = live?.stalled && `Its loop last ran at ${moment(live.status.time)}. The PLC's watchdog takes over.`;
   showBanner(stalled && "Standpipe has stalled", stalled);

@@ -144,11 +144,14 @@ def _supply(plan: Planned, window: Window) -> Panel:
 
 
 def _bottlenecks(plan: Planned) -> Panel:
+    units = {"net_revenue": plan.site.currency, "final_storage": plan.site.units.volume}
     rows = [
         [
             f"{it['part']}.{it['limit']}",
             f"{it['ease']} it by 1 {it['unit']}",
-            [finite(100 * it["worth"]), "points"] if it["objective"] == "reliability" else [it["worth"], ""],
+            [finite(100 * it["worth"]), "points"]
+            if it["objective"] == "reliability"
+            else [it["worth"], units.get(it["objective"])],
             it["objective"].replace("_", " "),
         ]
         for it in plan.report["bottlenecks"]

@@ -50,5 +50,8 @@ def _drawn(report: dict[str, Any], plan: Planned) -> Panel:
     points = sorted((scales[0] * it[names[0]], finite(scales[1] * it[names[1]])) for it in report["points"])
     text = f"Each point is a plan that could have been made in place of plan {plan.report['number']}."
     notes = [f"{it[0].upper()}{it[1:]}." for it in report["notes"]]
+    if len(points) == 1:
+        rows = [[[it, ""] for it in points[0]]]
+        return {"title": _TITLE, "heads": [across, upright], "rows": rows, "text": " ".join(notes)}
     lines = [line("The best plans", "curve", points)]
     return {"title": _TITLE, "unit": upright, "across": across, "lines": lines, "text": " ".join([text, *notes])}

@@ -84,13 +84,19 @@ def test_a_cascade_has_the_drought_the_salinity_and_the_switched_pumps(browser, 
         assert "Triggers" in drawn(page, "Storage against the triggers")
         for title in ("Outlook", "Bottlenecks"):
             expect(page.get_by_role("heading", name=title)).to_be_visible()
-        assert drawn(page, "Trade-off") == "The best plans"
         go(page, "Salinity")
         assert drawn(page, "Source mix") == "Aquifers, Desalination, Other sources"
         assert "Planned, Measured" in drawn(page, "Level of chalk")
         assert "Planned, Measured" in drawn(page, "Salinity of chalk")
         go(page, "Stations")
         assert "Planned" in drawn(page, "Pumps of hill_lift")
+
+
+def test_a_drought_plan_has_its_trade_off_curve(browser, tmp_path):
+    short = ['models.drought.horizon="60d"']
+    with room(tmp_path, "lakeland", short, start="2026-05-01") as site, visit(browser, site) as (page, _):
+        go(page, "Drought")
+        assert drawn(page, "Trade-off") == "The best plans"
 
 
 def test_the_page_says_loudly_that_it_has_lost_the_daemon(browser, tmp_path):
