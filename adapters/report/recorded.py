@@ -16,11 +16,13 @@ from controller.site.trace import Trace
 def read_recorded(site: Site, path: Path) -> dict[str, Trace]:
     """The columns that are named after a quantity of the site, in our units. A level becomes its volume."""
     files, found, quantities = SeriesFiles(), {}, _quantities(site)
+    in_any_case = {it.casefold(): it for it in quantities}
     try:
         for table in files.contents(path):
-            for name in (it for it in table.names if it in quantities):
-                column = files.column(path, name, site.calendar.zone, sheet=table.sheet)
-                found[name] = Trace(column.edges, column.values * site.unit_size(name))
+            for heading in table.names:
+                if name := heading if heading in quantities else in_any_case.get(heading.casefold()):
+                    column = files.column(path, heading, site.calendar.zone, sheet=table.sheet)
+                    found[name] = Trace(column.edges, column.values * site.unit_size(name))
     except SeriesError as error:
         raise InputError("the command", [Problem("--recorded", str(error))]) from None
     if not found:

@@ -82,3 +82,16 @@ def test_a_time_or_a_number_that_the_journal_lacks_is_refused(tmp_path):
     for words, remedy in ((["--at", "2026-03-01"], "The first is of 2026-03-02 00:00"), (["--plan", 7], "no plan 7")):
         result = standpipe("explain", path, *words)
         assert (result.returncode, remedy in result.stderr) == (2, True)
+
+
+def test_status_shows_the_reasons_and_the_standing_orders(tmp_path):
+    until = 1772424000  # 05:00 in Rome
+    orders = [(0.25, "override", "lift.flow", {"value": 50, "until": until})]
+    orders += [(0.5, "outage", "lift", {"from": until, "to": until + 3600})]
+    live_through(path := peak(tmp_path), "2026-03-02", 1, orders=orders)
+
+    shown = " ".join(standpipe("status", path).stdout.split())
+
+    assert "ada has overridden it until 05:00" in shown
+    assert "ada holds lift.flow at 50 until 2026-03-02 05:00" in shown
+    assert "ada has booked lift out from 2026-03-02 05:00 to 2026-03-02 06:00" in shown

@@ -17,7 +17,7 @@ from tests.servers import standpipe
 DAYS = "2026-03-02", "2026-03-04"
 
 
-def meters(folder, flow=lambda hour: 100, name="lift.flow"):
+def meters(folder, flow=lambda hour: 100, name="LIFT.flow"):
     rows = [f"2026-03-{2 + hour // 24:02} {hour % 24:02}:00,{flow(hour)}" for hour in range(48)]
     (path := folder / "meters.csv").write_text("\n".join([f"time,{name}", *rows]))
     return path
