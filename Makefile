@@ -9,7 +9,7 @@ demo: .venv/.product
 	$(BIN)/standpipe demo --cycles 24
 
 test: .venv/.test
-	$(BIN)/pytest --quiet --numprocesses 2
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sized
 from pathlib import Path
+from textwrap import fill
 
 from rich.console import Console
 
@@ -53,7 +54,7 @@ def show_reasons(out: Console, title: str, reasons: Mapping[str, str]) -> None:
     if reasons:
         out.print(f"\n{title}:")
     for quantity, reason in reasons.items():
-        out.print(f"  {quantity}: {reason}", soft_wrap=True)
+        out.print(fill(f"{quantity}: {reason}", min(out.width, 80), initial_indent="  ", subsequent_indent="    "))
 
 
 def _show_flows(out: Console, site: Site, report: Report) -> None:

@@ -106,6 +106,8 @@ def test_a_refused_setpoint_is_tried_again_in_the_next_cycle_and_not_before(rig)
     rig.run(0.25)
 
     assert rig.plc.following == {"pump"}
+    assert all(name.startswith("breach:") for name in rig.status.alarms)
+    rig.run(25)  # the longest clear_after of those
     assert rig.status.alarms == {}
 
 
