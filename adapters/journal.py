@@ -112,19 +112,15 @@ class SqliteJournal:
     def last_by(self, kind: str, time: float, model: str | None = None) -> Event | None:
         """The latest that is no later than this time."""
         which = "WHERE kind = ?1 AND time <= ?2 AND (?3 IS NULL OR json_extract(data, '$.model') = ?3)"
-        return next(
-            iter(self._events(f"{which} ORDER BY time DESC, id DESC LIMIT 1", kind, time, model).values()), None
-        )
+        return self._first(f"{which} ORDER BY time DESC, id DESC", kind, time, model)
 
     def first_from(self, kind: str, time: float) -> Event | None:
-        return next(
-            iter(self._events("WHERE kind = ? AND time >= ? ORDER BY time, id LIMIT 1", kind, time).values()), None
-        )
+        return self._first("WHERE kind = ? AND time >= ? ORDER BY time, id", kind, time)
 
     def first_with(self, kind: str, key: str, value: str | int, start: float, end: float) -> Event | None:
         """The earliest between these times, both included, whose data have this value."""
-        which = "WHERE kind = ? AND time BETWEEN ? AND ? AND json_extract(data, ?) = ? ORDER BY time, id LIMIT 1"
-        return next(iter(self._events(which, kind, start, end, f"$.{key}", value).values()), None)
+        which = "WHERE kind = ? AND time BETWEEN ? AND ? AND json_extract(data, ?) = ? ORDER BY time, id"
+        return self._first(which, kind, start, end, f"$.{key}", value)
 
     def events(self, after: int = 0, limit: int = -1) -> dict[int, Event]:
         """By their ids, which only grow."""
@@ -158,6 +154,9 @@ class SqliteJournal:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _first(self, which: str, *arguments: object) -> Event | None:
+        return next(iter(self._events(f"{which} LIMIT 1", *arguments).values()), None)
 
     def _events(self, which: str, *arguments: object) -> dict[int, Event]:
         rows = self._rows(f"SELECT id, time, kind, data FROM events {which}", *arguments)

@@ -69,8 +69,8 @@ def backtest_between(
     step, promised = (fastest.step, fastest.coverage) if fastest else (Duration(HOUR), COVERAGE)
     if coverage is not None and not 0 < coverage < 1:
         raise InputError("the command", [Problem("coverage", f"{coverage:g} is not between 0 and 1. Write 0.95.")])
-    starts = Cadence(_instant(site, start, "--from"), _duration(every, "--every", step), site.calendar)
-    last, length = _instant(site, end, "--to"), _duration(horizon, "--horizon", step)
+    starts = Cadence(site.calendar.asked(start, "--from"), _duration(every, "--every", step), site.calendar)
+    last, length = site.calendar.asked(end, "--to"), _duration(horizon, "--horizon", step)
     return backtest_report(site, starts, last, step, length, coverage or promised, progress)
 
 
@@ -94,7 +94,7 @@ def replay_between(
     """
     if not 0 <= faults <= 0.5:
         raise InputError("the command", [Problem("--faults", f"{faults:g} is not from 0 to 0.5. Write 0.02 for 2%.")])
-    first, last = _instant(site, start, "--from"), _instant(site, end, "--to")
+    first, last = site.calendar.asked(start, "--from"), site.calendar.asked(end, "--to")
     return replay_report(site, run_replay(site, first, last, model, solver, progress, seed, faults), recorded)
 
 
@@ -131,8 +131,8 @@ def yield_of(
         length = None if step is None else Duration.parse(step)
     except ValueError as error:
         raise InputError("the command", [Problem("--step", str(error))]) from None
-    first = None if start is None else _instant(site, start, "--from")
-    last = None if end is None else _instant(site, end, "--to")
+    first = None if start is None else site.calendar.asked(start, "--from")
+    last = None if end is None else site.calendar.asked(end, "--to")
     flow = None if demand is None else demand * site.units.size("flow")
     return yield_report(site, Question(first, last, length, flow, streamflow, from_full))
 
@@ -147,15 +147,8 @@ def _duration(text: str, place: str, step: Duration) -> Duration:
     return length
 
 
-def _instant(site: Site, time: Time, place: str) -> float:
-    try:
-        return site.calendar.instant(time)
-    except ValueError as error:
-        raise InputError("the command", [Problem(place, str(error))]) from None
-
-
 def _start(site: Site, at: Time) -> float:
-    now, show = _instant(site, at, "--at"), site.calendar.show
+    now, show = site.calendar.asked(at, "--at"), site.calendar.show
     problems = [
         Problem(varying.place, f"{record.file} begins at {show(record.rows.edges[0])}. Give a later --at, or add data.")
         for varying in site.varying.values()

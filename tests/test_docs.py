@@ -20,7 +20,9 @@ def test_the_python_example_runs(monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_to_a_page_and_heading(page):
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
-        text = (page.parent / name if name else page).read_text(encoding="utf-8", errors="replace")
+        target = page.parent / name if name else page
+        assert target.is_file()
+        text = target.read_text(encoding="utf-8") if anchor else ""
         titles = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         headings = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
         assert not anchor or anchor in headings

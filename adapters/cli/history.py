@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.options import End, Json, Settings, SiteFile, Start, instant
+from adapters.cli.options import End, Json, Settings, SiteFile, Start
 from controller.errors import InputError, Problem
 
 
@@ -33,7 +33,7 @@ def history(
 
     deployment = Deployment.load(site, settings or (), connect=False)
     calendar = deployment.site.calendar
-    times = instant(deployment.site, start, "--from"), instant(deployment.site, end, "--to")
+    times = calendar.asked(start, "--from"), calendar.asked(end, "--to")
     if times[1] <= times[0]:
         raise InputError("the command", [Problem("--to", f"{end} is not after --from. Correct one of them.")])
     if not deployment.site.tags:

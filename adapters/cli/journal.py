@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli.options import At, End, Json, Model, Settings, SiteFile, Start, instant, open_journal
+from adapters.cli.options import At, End, Json, Model, Settings, SiteFile, Start, open_journal
 from controller.errors import InputError, JournalError, Problem
 
 
@@ -32,7 +32,7 @@ def explain(
     bare = deployment.site
     with journal:
         if plan is None:
-            when = instant(bare, at, "--at") if at else time.time()
+            when = bare.calendar.asked(at, "--at") if at else time.time()
             decision = decision_at(bare, journal, when, model and bare.model_named(model))
         else:
             event, when = time_of(bare, journal, plan)
@@ -66,7 +66,7 @@ def report(
     deployment, journal = open_journal(site, settings, parts=True)
     loaded = deployment.site
     with journal, progress_bar() as progress:
-        period = instant(loaded, start, "--from"), instant(loaded, end, "--to")
+        period = loaded.calendar.asked(start, "--from"), loaded.calendar.asked(end, "--to")
         require_folder(out.parent)
         review = live_review(loaded, journal, *period, model, progress)
     with explained(out):

@@ -7,12 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.errors import InputError, Problem
-
 if TYPE_CHECKING:
     from adapters.deployment import Deployment
     from adapters.journal import SqliteJournal
-    from controller.site.site import Site
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
 Settings = Annotated[
@@ -27,13 +24,6 @@ At = Annotated[
 Cycles = Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many cycles.")]
 Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
-
-
-def instant(site: Site, text: str, place: str) -> float:
-    try:
-        return site.calendar.instant(text)
-    except ValueError as error:
-        raise InputError("the command", [Problem(place, str(error))]) from None
 
 
 def open_journal(site: Path, settings: list[str] | None, *, parts: bool = False) -> tuple[Deployment, SqliteJournal]:

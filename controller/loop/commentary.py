@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from controller.loop.actuator import Actuator
 from controller.loop.gates import Gates
-from controller.loop.guard import Allowed
 from controller.loop.record import Record
 from controller.loop.tier import Tier
-from controller.nodes import NodeType
 from controller.observe.state import State
 from controller.ports import Event
 from controller.reasons import reasons_for, unworded
@@ -18,28 +16,10 @@ from controller.reasons.words import Reason, amount, listed, setting, when
 from controller.site.live import Mode
 
 
-class WatchedGates(Gates):
-    """Keeps the guard's last verdicts."""
-
-    verdicts: Mapping[str, Allowed] = {}
-
-    def screen(
-        self,
-        wanted: Mapping[str, float],
-        state: State,
-        in_force: Collection[str],
-        values: Mapping[str, float],
-        type_of: Callable[[str], NodeType | None],
-    ) -> tuple[dict[str, Allowed], dict[str, str]]:
-        allowed, refused = super().screen(wanted, state, in_force, values, type_of)
-        self.verdicts = allowed
-        return allowed, refused
-
-
 class Commentary:
     """Each change is journalled as a "reasons" event of its model."""
 
-    def __init__(self, tiers: Sequence[Tier], gates: WatchedGates, actuator: Actuator, record: Record) -> None:
+    def __init__(self, tiers: Sequence[Tier], gates: Gates, actuator: Actuator, record: Record) -> None:
         self._tiers, self._gates, self._actuator, self._record = tiers, gates, actuator, record
         self._planned: dict[str, tuple[object, dict[str, Reason]]] = {}
         self._said: dict[str, dict[str, Any]] = {}

@@ -6,13 +6,13 @@ import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from controller.errors import JournalError, PlantError, SolveError
 from controller.forecast.refits import Refits
 from controller.loop.actuator import Actuator
-from controller.loop.commentary import Commentary, WatchedGates
+from controller.loop.commentary import Commentary
 from controller.loop.desk import Desk
+from controller.loop.gates import Gates
 from controller.loop.handing_down import bounded, shares_in_force
 from controller.loop.minutes import Minutes
 from controller.loop.record import Record
@@ -69,7 +69,7 @@ class Loop:
         self._tiers = tiers = list(self.tiers.values())
         self.timeline = tiers[-1].timeline
         self._watch = Watch(self._site, views, plant, self.ledger, record, facts)
-        self._actuator = Actuator(self._site, plant, clock, gates := WatchedGates(tiers), record)
+        self._actuator = Actuator(self._site, plant, clock, gates := Gates(tiers), record)
         self._commentary = Commentary(tiers, gates, self._actuator, record)
         self._minutes = {name: Minutes(site, name, record, facts) for name in views}
         self._desk = Desk(self._site, journal, facts, record, self.tiers)
@@ -300,8 +300,10 @@ class Loop:
     def _publish(self) -> None:
         before, actuator = self.status, self._actuator
         self._record.panel.age(self.timeline.now)
-        status = status_of(self._site, self._tiers, self._desk, self._state, actuator, self._record)
-        self.status = status = replace(status, reasons=self._commentary.reasons)
+        reasons = self._commentary.reasons
+        self.status = status = status_of(
+            self._site, self._tiers, self._desk, self._state, actuator, self._record, reasons
+        )
         control = {"mode": status.mode, "source": status.source, "assets": list(status.setpoints)}
         if [before.mode, before.source, list(before.setpoints)] != list(control.values()):
             self._record.add(Event(status.time, "control", control))

@@ -13,14 +13,10 @@ from controller.report import plan_report
 from controller.site.site import Site
 
 
-def first_reasons(site: Site, plan: Plan, situation: Situation, tanks_of: TanksOf | None = None) -> dict[str, str]:
-    """For the plan's first step. The site is as its model sees it."""
-    reasons = reasons_for(site, plan, situation, tanks_of or _tanks_in(site), float(plan.edges[0]), {})
-    return {quantity: it.sentence() for quantity, it in reasons.items()}
-
-
 def reasoned_report(site: Site, plan: Plan, situation: Situation, tanks_of: TanksOf | None = None) -> dict[str, Any]:
-    return plan_report(site, plan) | {"reasons": first_reasons(site, plan, situation, tanks_of)}
+    """With the reasons for the plan's first step. The site is as its model sees it."""
+    reasons = reasons_for(site, plan, situation, tanks_of or _tanks_in(site), float(plan.edges[0]), {})
+    return plan_report(site, plan) | {"reasons": {quantity: it.sentence() for quantity, it in reasons.items()}}
 
 
 def _tanks_in(site: Site) -> TanksOf:

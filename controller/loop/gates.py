@@ -15,6 +15,8 @@ class Gates:
     def __init__(self, tiers: Sequence[Tier]) -> None:
         self._tiers = tiers
         self._owners = {quantity: tier for tier in tiers for quantity in tier.site.setpoints}
+        self.verdicts: Mapping[str, Allowed] = {}
+        """What the last screening allowed."""
 
     def screen(
         self,
@@ -32,6 +34,7 @@ class Gates:
                 limits = values if len(self._tiers) == 1 else tier.planner.values(state.time)
                 passed, stopped = tier.drive.guard.screen(own, tier.sees(state), in_force, limits, type_of)
                 allowed, refused = allowed | passed, refused | stopped
+        self.verdicts = allowed
         return allowed, refused
 
     def note(self, quantity: str, value: float, now: float) -> None:

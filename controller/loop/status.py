@@ -56,7 +56,13 @@ class Status:
 
 
 def status_of(
-    site: Site, tiers: Sequence[Tier], desk: Desk, state: State | None, actuator: Actuator, record: Record
+    site: Site,
+    tiers: Sequence[Tier],
+    desk: Desk,
+    state: State | None,
+    actuator: Actuator,
+    record: Record,
+    reasons: dict[str, str],
 ) -> Status:
     models, figures = {}, dict[str, float]()
     for tier in tiers:
@@ -83,6 +89,7 @@ def status_of(
         estimates={it: site.shown(it, value) for it, value in (state.estimates if state else {}).items()},
         setpoints={it: site.shown(it, value) for it, value in actuator.in_force.items()},
         alarms=record.alarms,
+        reasons=reasons,
         beats=actuator.beats,
         models=models if len(tiers) > 1 else {},
         panel=record.panel.panel(),

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from controller.models.hedging.rule import IN_FULL
 from controller.reasons import salt
 from controller.reasons.evidence import AT, Evidence
 from controller.reasons.flows import NO_ONE_LIMIT
 from controller.reasons.words import Reason, both, listed, percent
-
-IN_FULL = 1 - 1e-6
 
 
 def reason(seen: Evidence, quantity: str) -> Reason:

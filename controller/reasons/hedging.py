@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from controller.models.hedging.rule import IN_FULL, TriggerRule
+from controller.models.hedging.rule import IN_FULL, TriggerRule, in_sight
 from controller.reasons.evidence import Evidence
 from controller.reasons.words import Reason, percent
 
@@ -25,14 +25,13 @@ def reason(seen: Evidence, quantity: str, wanted: Mapping[str, float]) -> Reason
         return Reason("supply", what, "the firm sources cover it without the store")
 
     index = max(round(phase) - 1, 0)
-    months = policy.months_needed(row, 0.0 if seen.step else rule.elapsed)
-    trigger = months * (policy.bounds[index] * row.demand - row.firm)
+    trigger = policy.trigger_volume(row, 0.0 if seen.step else rule.elapsed, policy.bounds[index])
     which = f"this month's {'first ' * (not phase and len(policy.phases) > 1)}trigger"
     which += f"{' for that phase' * bool(phase and policy.phases)}, {show(trigger, 'volume')}"
     if seen.step:
         side = "not clear of" if phase else "above"
         return Reason("supply", what, f"as the month began, usable storage and expected inflow were {side} {which}")
-    signal = max(row.kept * sum(seen.situation.volumes[it] for it in rule.reservoirs) + row.prospect, 0.0)
+    signal = in_sight(row, sum(seen.situation.volumes[it] for it in rule.reservoirs))
     side = "not under" if not phase else "under" if signal < trigger / IN_FULL else "not yet lift_margin clear of"
     return Reason(
         "supply", what, f"usable storage and expected inflow come to {show(signal, 'volume')}, {side} {which}"

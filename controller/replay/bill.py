@@ -65,6 +65,16 @@ def as_written(varying: Varying, steps: Cadence, start: float, end: float) -> Tr
     return varying.overrides.apply(trace, steps.calendar) if varying.overrides else trace
 
 
+def written_over(varying: Varying, grid: Grid) -> Trace:
+    return as_written(varying, grid.cadence, grid.edges[0], grid.edges[-1])
+
+
+def live_steps(site: Site, model: str | None, start: float) -> Cadence:
+    """The steps that the daemon counts for this model, or else for the site's fastest."""
+    settings = site.models[model] if model else min(site.models.values(), key=lambda it: it.step.usual)
+    return Cadence(settings.origin(start, site.calendar, live=True), settings.step, site.calendar)
+
+
 def demand_charges(
     site: Site, grid: Grid, series: Mapping[str, Floats], *, prorated: bool = False
 ) -> dict[Item, float]:
@@ -82,8 +92,7 @@ def spent(site: Site, meters: Callable[[str], Trace], start: float, end: float) 
     """In the time that has a record, without demand charges. None if some charge has no record at all."""
     if end <= start or site.blends:
         return None
-    fastest = min(site.models.values(), key=lambda it: it.step.usual)
-    steps = Cadence(fastest.origin(start, site.calendar, live=True), fastest.step, site.calendar)
+    steps = live_steps(site, None, start)
     totals = [it.totals(np.array([start, end])) for it in spending(site, meters, steps, start, end).values()]
     return float(sum(money[0] for money, _ in totals)) if all(seconds[0] > 0 for _, seconds in totals) else None
 

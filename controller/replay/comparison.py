@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.replay.bill import Item, as_written, demand_charges
+from controller.replay.bill import Item, demand_charges, written_over
 from controller.replay.logbook import AT_LIMIT
 from controller.replay.recorded import pumps_of
 from controller.replay.runs import Mask, Run
@@ -61,7 +61,7 @@ def bands(site: Site, grid: Grid) -> Iterator[tuple[str, tuple[Floats, Floats]]]
     nothing = np.zeros(grid.steps)
 
     def by_step(varying: Varying) -> Floats:
-        return varying.by_step(as_written(varying, grid.cadence, *grid.edges[[0, -1]]), grid.edges, site.calendar)
+        return varying.by_step(written_over(varying, grid), grid.edges, site.calendar)
 
     for name, store in site.stores.items():
         aquifer = site.aquifers.get(name)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.replay.bill import as_written
+from controller.replay.bill import written_over
 from controller.replay.comparison import bands
 from controller.replay.runs import Mask, Run
 from controller.site.calendar import DAY, HOUR, Grid
@@ -73,7 +73,7 @@ def usual_day(site: Site, grid: Grid, runs: Mapping[str, Run], steps: Mask) -> I
     for name in site.tariffs:
         powers = {run: it.series[f"{name}.power"] for run, it in runs.items() if f"{name}.power" in it.series}
         if any(it[steps].any() for it in powers.values()):
-            price = as_written(site.varying[f"{name}.price"], grid.cadence, *grid.edges[[0, -1]]).mean(grid.edges)
+            price = written_over(site.varying[f"{name}.price"], grid).mean(grid.edges)
             yield {"tariff": name, "price": by_hour(price), "power": {run: by_hour(it) for run, it in powers.items()}}
 
 

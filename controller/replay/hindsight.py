@@ -9,12 +9,13 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from controller.forecast.profile import DAYS_LEARNT
+from controller.replay.bill import live_steps
 from controller.replay.forecasts import Forecasts
 from controller.replay.recorded import Meters, recorded_run, stretches
 from controller.replay.review import comparison_of, review_of
 from controller.replay.run import run_replay
 from controller.replay.runs import Mask
-from controller.site.calendar import DAY, HOUR, Cadence, Grid
+from controller.site.calendar import DAY, HOUR, Grid
 from controller.site.series import Record, Series
 from controller.site.site import Site
 from controller.site.table import Table
@@ -27,8 +28,7 @@ T = TypeVar("T", bound=Table)
 
 
 def grid_of(site: Site, model: str | None, start: float, end: float) -> Grid:
-    fastest = site.models[model] if model else min(site.models.values(), key=lambda it: it.step.usual)
-    steps = Cadence(fastest.origin(start, site.calendar, live=True), fastest.step, site.calendar)
+    steps = live_steps(site, model, start)
     return Grid(steps.covering(start, end).clip(start, end), steps)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.observe.accounts import Flows
-from controller.replay.bill import as_written, charges, is_priced_by_salt, spending
+from controller.replay.bill import charges, is_priced_by_salt, spending, written_over
 from controller.replay.runs import Mask, Run, rationed
 from controller.site.calendar import DAY, HOUR, Grid
 from controller.site.fields import ZERO
@@ -83,7 +83,7 @@ def _derived(site: Site, grid: Grid, quantity: str, meters: Meters, balances: An
         stations = site.piped.station_of if site.piped else {}
         for name, link in site.links.items():
             if link.tariff == part and link.energy != ZERO and not (stations and link.station):
-                energy = as_written(site.varying[f"{name}.energy"], grid.cadence, *grid.edges[[0, -1]])
+                energy = written_over(site.varying[f"{name}.energy"], grid)
                 total += balances.get(f"{name}.flow", np.nan) * energy.mean(grid.edges) * HOUR
         for name in (it for it, station in stations.items() if station.tariff == part):
             total += means(meters(f"{name}.power"), grid)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.replay.bill import as_written
+from controller.replay.bill import written_over
 from controller.replay.comparison import compare
 from controller.replay.curves import curves, usual_day
 from controller.replay.recorded import means, recorded_run, stretches
@@ -62,9 +62,7 @@ def _as_recorded(site: Site, grid: Grid, replayed: Run, recorded: Mapping[str, T
     volumes = {name: _around(recorded[it], grid) for name in site.stores if (it := f"{name}.volume") in recorded}
     draws = {it: replayed.series[it] for name in site.demands if (it := f"{name}.flow") in replayed.series}
     for name in site.junctions:
-        draws[f"{name}.inflow"] = as_written(site.varying[f"{name}.inflow"], grid.cadence, *grid.edges[[0, -1]]).mean(
-            grid.edges
-        )
+        draws[f"{name}.inflow"] = written_over(site.varying[f"{name}.inflow"], grid).mean(grid.edges)
     draws |= {it: means(recorded[it], grid) for name in site.demands if (it := f"{name}.supply") in recorded}
     return recorded_run(site, grid, lambda quantity: recorded.get(quantity, Trace.empty()), volumes, draws)
 

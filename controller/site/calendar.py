@@ -16,6 +16,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
+from controller.errors import InputError, Problem
 from controller.site.trace import Floats, Ints
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
@@ -72,6 +73,13 @@ class Calendar:
         if not 1800 <= moment.year <= 2400:
             raise ValueError(f"{when} is not between the years 1800 and 2400. Correct the year.")
         return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+
+    def asked(self, when: str | date | datetime, option: str) -> float:
+        """The `instant` that a command was given with this option."""
+        try:
+            return self.instant(when)
+        except ValueError as error:
+            raise InputError("the command", [Problem(option, str(error))]) from None
 
     def midnight(self, time: float) -> float:
         return self.instant(self.local(time).date())

@@ -106,10 +106,7 @@ def trigger_volumes(plan: Planned) -> Iterator[Floats]:
     opened = plan.situation.outlook.grid.cadence.covering(edges[0], edges[1])[0]
     elapsed = [float((edges[0] - opened) / (edges[1] - opened)), *[0.0] * (len(rows) - 1)]
     for bound in policy.bounds:
-        needed = (
-            policy.months_needed(row, over) * (bound * row.demand - row.firm)
-            for row, over in zip(rows, elapsed, strict=True)
-        )
+        needed = (policy.trigger_volume(row, over, bound) for row, over in zip(rows, elapsed, strict=True))
         yield np.array(
             [max(it - row.prospect, 0.0) / max(row.kept, 1e-9) for it, row in zip(needed, rows, strict=True)]
         )

@@ -12,7 +12,7 @@ from controller.models.hedging.chances import chances
 from controller.models.hedging.check import check_course
 from controller.models.hedging.pooling import gauged_rivers, pool, releases, shared_out
 from controller.models.hedging.record import unbroken
-from controller.models.hedging.rule import IN_FULL, Outcome, TriggerRule, phase_in
+from controller.models.hedging.rule import IN_FULL, Outcome, TriggerRule, in_sight, phase_in
 from controller.models.hedging.settings import Settings
 from controller.models.hedging.store import Store
 from controller.models.hedging.triggers import Designer
@@ -91,8 +91,7 @@ class Hedging:
 
     def _alarm(self, rule: TriggerRule, volume: float, now: Outcome) -> str:
         row, units = rule.rows[0], self._site.units
-        signal = max(row.kept * volume + row.prospect, 0.0)
-        trigger = rule.policy.months_needed(row, rule.elapsed) * (row.demand - row.firm)
+        signal, trigger = in_sight(row, volume), rule.policy.trigger_volume(row, rule.elapsed)
         what = f"phase {now.phase} of rationing" if rule.policy.phases else "rationing"
         why = "under" if signal < trigger else "not yet clear of"
         return (

@@ -30,6 +30,11 @@ class Outcome(NamedTuple):
     volume: float
 
 
+def in_sight(row: Row, volume: float) -> float:
+    """Usable storage and expected inflow."""
+    return max(row.kept * volume + row.prospect, 0.0)
+
+
 @dataclass(frozen=True)
 class Policy:
     """With no triggers, the standard operating policy. With no phases, the continuous rule: any ration is phase 1."""
@@ -52,10 +57,14 @@ class Policy:
         """
         return (self.triggers[row.calendar] - elapsed) / (1 - elapsed)
 
+    def trigger_volume(self, row: Row, elapsed: float, bound: float = 1.0) -> float:
+        """What `in_sight` is compared with, for the phase that has this one of the `bounds`."""
+        return self.months_needed(row, elapsed) * (bound * row.demand - row.firm)
+
     def ration(self, row: Row, volume: float, in_force: int, elapsed: float = 0.0) -> Ration:
         if not self.triggers or row.demand <= row.firm:
             return Ration(0, 1.0)
-        offered = max(row.kept * volume + row.prospect, 0.0) / self.months_needed(row, elapsed)
+        offered = in_sight(row, volume) / self.months_needed(row, elapsed)
         share = (row.firm + offered) / row.demand
         if not self.phases:
             return Ration(1, share) if share < IN_FULL else Ration(0, 1.0)
