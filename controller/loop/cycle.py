@@ -72,7 +72,7 @@ class Loop:
         self._actuator = Actuator(self._site, plant, clock, gates := Gates(tiers), record)
         self._commentary = Commentary(tiers, gates, self._actuator, record)
         self._minutes = {name: Minutes(site, name, record, facts) for name in views}
-        self._desk = Desk(self._site, journal, facts, record, self.tiers)
+        self._desk = Desk(self._site, clock, journal, facts, record, self.tiers)
         self._desk.take_orders(now, None)
         self._lock, self._stopped = threading.RLock(), False
         self._state: State | None = None
@@ -247,7 +247,7 @@ class Loop:
                 actuator.failed |= tier.drive.see(tier.sees(state), tier.own(actuator.in_force))
         except PlantError as error:
             self._record.alarm(now, "plant", str(error))
-        self._desk.take_orders(now, state)
+        self._desk.take_orders(now, state, actuator.failed)
         self._hand_down()
         return state
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from controller.loop.steering import Proposal
 from controller.loop.tier import Tier
 from controller.observe.state import State
 from controller.plans import Plan, Situation
-from controller.ports import Event, Journal, Order
+from controller.ports import Clock, Event, Journal, Order
 from controller.site.live import MODES, Mode
 from controller.site.site import Site
 
@@ -24,22 +24,30 @@ class Desk:
     """The site file's mode is the most that an order can give. Plans have one run of numbers, whichever the model."""
 
     def __init__(
-        self, site: Site, journal: Journal, facts: Mapping[str, Any], record: Record, tiers: Mapping[str, Tier]
+        self,
+        site: Site,
+        clock: Clock,
+        journal: Journal,
+        facts: Mapping[str, Any],
+        record: Record,
+        tiers: Mapping[str, Tier],
     ) -> None:
         self._site, self._journal, self._record, self._tiers = site, journal, record, tiers
+        self._clock = clock
         self._plans: int = facts.get("plans", 0)
         self._orders: int = facts.get("orders", 0)
         self._offered = {name: deque[Proposal](maxlen=1000) for name in tiers}
         self.mode: Mode = min(site.control.mode, facts.get("mode", site.control.mode), key=MODES.index)
         self.standing = StandingOrders(site, facts, record, list(tiers.values()))
         record.remember(mode=self.mode)
+        self._end_overrides_in_shadow()
 
     def offer(self, plan: Plan, situation: Situation) -> Proposal:
         """In advise it waits for approval, if it would write anything; otherwise it is followed at once."""
         self._plans += 1
         self._record.remember(plans=self._plans)
         tier, offered = self._tiers[plan.model], self._offered[plan.model]
-        tier.latest = proposal = Proposal(self._plans, plan, situation)
+        tier.latest = proposal = Proposal(self._plans, plan, situation, outages=tier.planned_outages)
         while offered and (self.mode != "advise" or self._expiry(offered[0]) < plan.edges[0]):
             offered.popleft()
         if not tier.orders_changed:
@@ -63,29 +71,28 @@ class Desk:
             tier.latest = None
             tier.steering.follow(None, cause)
 
-    def take_orders(self, now: float, state: State | None) -> None:
+    def take_orders(self, now: float, state: State | None, failed: Container[str] = ()) -> None:
+        """`failed` are the setpoints that did not take."""
         try:
             orders = self._journal.orders(self._orders)
         except JournalError:
             orders = []  # the next flush raises the alarm
         for order in orders:
-            refusal, self._orders = self._take(order, now, state), order.number
+            refusal, self._orders = self._take(order, now, state, failed), order.number
             self._record.remember(orders=order.number, mode=self.mode)
             self._record.add(Event(now, "order", {**order._asdict(), "refusal": refusal}))
         self.standing.review(now, state)
-        for quantity in list(self.standing.overrides) if self.mode == "shadow" else ():
-            self.standing.release(quantity)
         for name in (name for name, tier in self._tiers.items() if tier.orders_changed):
             self._offered[name].clear()  # they were made for another plant than this
 
-    def _take(self, order: Order, now: float, state: State | None) -> str:
+    def _take(self, order: Order, now: float, state: State | None, failed: Container[str]) -> str:
         """Returns why it is refused, if it is."""
         alarms, standing, subject = self._record.panel, self.standing, order.argument
         verbs: dict[str, Callable[[], str]] = {
             "mode": lambda: self._set_mode(subject),
             "approve": lambda: self._approve(order, state),
             "reject": lambda: self._reject(subject, now),
-            "override": lambda: self._override(order, state),
+            "override": lambda: self._override(order, state, failed),
             "release": lambda: standing.release(subject),
             "outage": lambda: standing.book(order, now),
             "cancel_outage": lambda: standing.cancel(subject),
@@ -94,11 +101,20 @@ class Desk:
             "unshelve": lambda: alarms.unshelve(subject),
         }
         try:
-            if now > order.terms.get("expires", math.inf):
+            if self._is_late(order):
                 return "it expired before it could be taken. Give it again"
             return verbs[order.verb]()
         except (KeyError, TypeError):  # an order that raised would block every tick, and each order behind it
             return "this release knows no such order"
+
+    def _is_late(self, order: Order) -> bool:
+        """By the clock, as the loop's time may stand still. It is never too late to lower the mode."""
+        lowers = order.verb == "mode" and order.argument in MODES[: MODES.index(self.mode)]
+        return not lowers and self._clock.now() > order.terms.get("expires", math.inf)
+
+    def _end_overrides_in_shadow(self) -> None:
+        for quantity in list(self.standing.overrides) if self.mode == "shadow" else ():
+            self.standing.release(quantity)
 
     def _asks(self, tier: Tier) -> bool:
         return self.mode == "advise" and tier.commands
@@ -109,6 +125,7 @@ class Desk:
             return f'the site file allows no more than "{self._site.control.mode}". Change control.mode, and restart'
         if mode != self.mode:
             self.mode = mode
+            self._end_overrides_in_shadow()
             for name, tier in self._tiers.items():
                 stands = any(it is tier.latest for it in self._offered[name])  # or else it was rejected, or outdated
                 tier.limits_changed |= bool(tier.latest) and not stands
@@ -140,14 +157,18 @@ class Desk:
         following = [it for it in asking if it.steering.followed and str(it.steering.followed.number) == number]
         for tier in following:
             tier.steering.follow(None)
-        if proposal := self._on_offer(number, now):
-            self._offered[proposal.plan.model].remove(proposal)
-        return "" if proposal or following else f"plan {number} is neither on offer nor followed"
+        on_offer = self._on_offer(number, now)
+        for offered in self._offered.values():  # even if it has expired, or a change to auto would follow it
+            for proposal in [it for it in offered if str(it.number) == number]:
+                offered.remove(proposal)
+        return "" if on_offer or following else f"plan {number} is neither on offer nor followed"
 
-    def _override(self, order: Order, state: State | None) -> str:
+    def _override(self, order: Order, state: State | None, failed: Container[str]) -> str:
         if self.mode == "shadow":
             return "nothing is written in shadow mode"
-        return self.standing.override(order, state) if state else "the plant cannot be read. Give it again when it can"
+        if state is None:
+            return "the plant cannot be read. Give it again when it can"
+        return self.standing.override(order, state, failed)
 
     def _on_offer(self, number: str, now: float) -> Proposal | None:
         offered = (it for own in self._offered.values() for it in own)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.forecast.outlook import Outlook
 from controller.plans import Situation
 from controller.site.series import Overrides
 from controller.site.site import Site
-from controller.site.trace import Trace
+from controller.site.trace import Floats, Trace
 
 
 class Override(NamedTuple):
@@ -50,6 +51,22 @@ def with_outages(site: Site, outlook: Outlook, outages: Iterable[Booking]) -> Ou
     return replace(outlook, values=values)
 
 
+def lapsed(
+    situation: Situation, booked: Iterable[Booking], overrides: Container[str], outages: Container[Booking], now: float
+) -> str:
+    """An order that has ended, and that a plan made for this situation and these `booked` outages would still keep."""
+    edges = situation.outlook.grid.edges
+    for quantity, until in situation.overridden.items():
+        is_limit = quantity.endswith((".flow", ".on", ".speed"))
+        if is_limit and quantity not in overrides and (edges[1:][_covered(edges, until)] > now).any():
+            return f"the override of {quantity}"
+    return next((f"the outage of {it.part}" for it in booked if it.end > now and it not in outages), "")
+
+
+def _covered(edges: Floats, until: float) -> NDArray[np.bool_]:
+    return (edges[:-1] + edges[1:]) / 2 <= until
+
+
 def held_on(overrides: Mapping[str, Override]) -> dict[str, float]:
     """No schedule can be told to run a pump for a time, so it is made around that pump, as around one in local."""
     switched = {quantity: it for quantity, it in overrides.items() if quantity.endswith((".on", ".speed"))}
@@ -60,7 +77,7 @@ def with_overrides(situation: Situation, overrides: Mapping[str, Override]) -> S
     """A flow, or a stop, becomes the limits of each step that it covers for the most part."""
     values, edges, ramps = dict(situation.outlook.values), situation.outlook.grid.edges, dict(situation.ramps)
     for quantity, override in overrides.items():
-        (part, _, word), during = quantity.rpartition("."), (edges[:-1] + edges[1:]) / 2 <= override.until
+        (part, _, word), during = quantity.rpartition("."), _covered(edges, override.until)
         if part in situation.held:
             continue
         if word == "flow" and during.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from controller.errors import suggest
@@ -19,7 +19,7 @@ from controller.site.site import Site
 LONGEST_OVERRIDE = 7 * DAY
 MOST_OUTAGES = 200
 NEARLY = 0.02
-"""Of a tank's capacity. So near to empty or full, an override that makes it worse is ended."""
+"""Of a tank's capacity. So near to empty or full, an override that `_peril` finds fault with is ended."""
 
 
 class StandingOrders:
@@ -32,13 +32,14 @@ class StandingOrders:
         """By the number of the order that booked each."""
         self._pass_on()
 
-    def override(self, order: Order, state: State) -> str:
+    def override(self, order: Order, state: State, failed: Container[str]) -> str:
         site, quantity, until = self._site, order.argument, order.terms["until"]
         if (tier := self._owners.get(quantity)) is None:
             return f"{quantity} is not a setpoint. {suggest(quantity, self._owners)}".rstrip(".")
         if not 0 < until - state.time <= LONGEST_OVERRIDE:
             return f"give a time within {LONGEST_OVERRIDE / DAY:g} days from {site.calendar.show(state.time)}"
-        if tier.command.source == "plc" or not state.assets[quantity].remote or quantity in tier.away:
+        handed_back = tier.command.source == "plc" or quantity in tier.away or quantity in failed
+        if handed_back or not state.assets[quantity].remote:
             return f"{quantity} is not under Standpipe's control. Work it from the PLC"
         value = order.terms["value"] * site.unit_size(quantity)
         if refusal := _beyond_limits(tier, quantity, value, state) or _peril(tier, quantity, value, state):

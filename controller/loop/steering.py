@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
+from controller.loop.interventions import Booking
 from controller.observe.state import State
 from controller.plans import Memory, Plan, Situation
 from controller.site.live import Mode
@@ -24,6 +25,8 @@ class Proposal:
     situation: Situation
     alternative: int = 0
     """Which of the alternatives to the plan of that number this is, from 1."""
+    outages: Sequence[Booking] = ()
+    """Those that were booked when it was made."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,10 @@ class Pilot(Protocol):
 
 
 class Steering:
-    def __init__(self, pilot: Pilot) -> None:
-        self._pilot = pilot
+    """`lapsed` names an order that has ended by a given time, and that a plan would go on keeping."""
+
+    def __init__(self, pilot: Pilot, lapsed: Callable[[Proposal, float], str]) -> None:
+        self._pilot, self._lapsed = pilot, lapsed
         self.followed: Proposal | None = None
         self.failure = ""
         """Why the last solve gave no plan."""
@@ -105,6 +110,9 @@ class Steering:
         return command
 
     def danger(self, proposal: Proposal, state: State, values: Mapping[str, float]) -> str:
+        # A plan that was told to stop a pump has foreseen the empty tank, so no pilot would find fault with it.
+        if order := self._lapsed(proposal, state.time):
+            return f"{order}, which it was made around, has ended"
         return self._pilot.danger(proposal, state, values)
 
     def _without(

@@ -16,7 +16,7 @@ from controller.loop.allocated.drive import AllocationDrive
 from controller.loop.doubts import widened
 from controller.loop.drive import Drive, FlowDrive
 from controller.loop.findings import Findings
-from controller.loop.interventions import Booking, Override, held_on, with_overrides
+from controller.loop.interventions import Booking, Override, held_on, lapsed, with_overrides
 from controller.loop.mandate import Mandate
 from controller.loop.planner import Planner
 from controller.loop.record import Record
@@ -64,7 +64,7 @@ class Tier:
         self.planner = Planner(site, name, ledger, origin, live=live, refits=refits)
         self._findings = Findings(site, name, record, facts, live=live, prefix=self._prefix)
         self.drive = _drive_for(site, ledger, record, facts)
-        self.steering = Steering(self.drive.pilot)
+        self.steering = Steering(self.drive.pilot, self._lapsed)
         self.command = Command("plc")
         self.steered: tuple[float, Proposal | None] = timeline.now, None
         """When that command was worked out, and under which plan."""
@@ -82,6 +82,10 @@ class Tier:
         self.outages: Sequence[Booking] = []
         self.orders_changed = False
         """Whether its overrides or outages are no longer those that its last solve began with."""
+        self.planned_outages: Sequence[Booking] = []
+        """Those that its last solve began with."""
+        self._obeyed: object = None
+        """The overrides and outages under which it last steered."""
 
     def obey(self, overrides: Mapping[str, Override], outages: Sequence[Booking]) -> None:
         own = [it for it in outages if {f"{it.part}.max_flow", f"{it.part}.max_on"} & self.site.varying.keys()]
@@ -90,6 +94,9 @@ class Tier:
         self.overrides, self.outages = overrides, own
         if list(outages) != list(self.planner.outages):
             self.planner.book(outages)
+
+    def _lapsed(self, proposal: Proposal, now: float) -> str:
+        return lapsed(proposal.situation, proposal.outages, self.overrides, self.outages, now)
 
     def held(self, state: State, actuator: Actuator) -> dict[str, float]:
         return {**held_on(self.overrides), **self.drive.held(state, actuator.failed)}
@@ -120,10 +127,8 @@ class Tier:
         held, last = self.drive.held(state, actuator.failed), self.latest.plan if self.latest else None
         situation = self.planner.situation(state.time, {name: volumes[name] for name in site.stores}, held, {})
         situation = replace(widened(site, situation, state.doubts), memory=self._findings.memory)
-        situation, self.orders_changed = (
-            self.drive.with_past(situation, state, self.own(actuator.in_force), last),
-            False,
-        )
+        situation = self.drive.with_past(situation, state, self.own(actuator.in_force), last)
+        self.orders_changed, self.planned_outages = False, self.outages
         if not self.overrides:
             return situation
         overridden = {quantity: it.until for quantity, it in self.overrides.items()}
@@ -170,7 +175,8 @@ class Tier:
         # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
         grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
         waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)
-        if (self.commands or self.settings.allocates) and not (waits and in_force):
+        obeyed, self._obeyed = self._obeyed, (self.overrides, self.outages)
+        if (self.commands or self.settings.allocates) and not (waits and in_force and obeyed == self._obeyed):
             around, values = self.held(state, actuator), self.planner.values(state.time)
             self.command = self.steering.command(state, mode, values, in_force, around)
             self.steered = state.time, self.steering.followed

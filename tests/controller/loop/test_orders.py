@@ -153,3 +153,90 @@ def test_a_plan_made_before_an_outage_was_booked_cannot_be_approved(rig):
     assert "not a current plan" in rig.order("approve", shown)
     assert "no alternative 1" in rig.order("approve", shown + 1, alternative=1)
     assert rig.order("approve", shown + 1) == ""
+
+
+def test_a_plan_that_was_rejected_after_its_offer_ran_out_is_not_followed_in_auto(rig):
+    rig.order("mode", "advise")
+    rig.order("approve", number := rig.status.latest_plan)
+    rig.solver_fault = "it died"
+    rig.run(1.5)
+
+    assert rig.order("reject", number) == ""
+    rig.order("mode", "auto")
+
+    assert (rig.status.source, rig.status.plan) == ("level_control", None)
+
+
+@pytest.mark.parametrize("mode", ["advise", "auto"])
+@pytest.mark.parametrize("ending", ["release", "cancel_outage", "nearly empty"])
+def test_a_stop_that_has_ended_does_not_live_on_in_the_plan_that_was_made_around_it(rig, mode, ending):
+    rig.order("mode", mode)
+    rig.order("approve", rig.status.latest_plan)
+    if ending == "cancel_outage":
+        rig.order("outage", "pump", **{"from": rig.start, "to": rig.start + 20 * HOUR})
+    else:
+        rig.order("override", "pump.flow", value=0, until=rig.start + 20 * HOUR)
+    rig.step()
+    rig.order("approve", rig.status.latest_plan)
+    assert (rig.status.plan, rig.plc.image[SETPOINT], rig.plc.image[ENABLE]) == (rig.status.latest_plan, 0, 1)
+    rig.solver_fault, volumes = "it died", []
+
+    if ending != "nearly empty":
+        assert rig.order(ending, "pump.flow" if ending == "release" else rig.status.outages[0]["number"]) == ""
+    rig.run(9, lambda: volumes.append(rig.volume))
+
+    assert min(volumes) > 0
+    assert rig.status.source == ("plc" if mode == "advise" else "level_control")
+    assert any("which it was made around, has ended" in it for it in rig.status.alarms.values())
+
+
+@pytest.mark.parametrize(("until", "source"), [(1.25, "plan"), (1.55, "plc")])
+def test_an_approved_plan_outlives_an_override_only_if_it_holds_it_no_longer(rig, until, source):
+    rig.order("mode", "advise")
+    rig.order("approve", rig.status.latest_plan)
+    rig.order("override", "pump.flow", value=40, until=rig.start + until * HOUR)
+    rig.step()
+    assert rig.order("approve", rig.status.latest_plan) == ""
+
+    rig.run(1.5)
+
+    assert rig.status.source == source
+
+
+def test_an_override_is_not_held_while_the_next_plan_is_awaited(rig):
+    rig.order("override", "pump.flow", value=40, until=rig.start + HOUR)
+    rig.run(0.75)
+    rig.wait(5)
+
+    rig.loop.tick()
+
+    assert rig.plc.image[SETPOINT] != pytest.approx(40)
+
+
+def test_an_override_of_a_setpoint_that_did_not_take_is_refused(rig):
+    rig.refusals = {SETPOINT: "busy"}
+    rig.order("override", "pump.flow", value=55, until=rig.start + 5 * HOUR)
+
+    assert "not under Standpipe's control" in rig.order("override", "pump.flow", value=0, until=rig.start + HOUR)
+
+
+def test_even_a_moment_of_shadow_mode_ends_an_override(rig):
+    rig.order("override", "pump.flow", value=40, until=rig.start + 9 * HOUR)
+    rig.journal.place_order(rig.now(), "mode", "shadow", "ada")
+
+    rig.order("mode", "auto")
+
+    assert (rig.status.mode, rig.status.overrides) == ("auto", {})
+
+
+def test_orders_are_taken_while_the_clock_is_behind(rig):
+    rig.clock_error = -HOUR
+    rig.run(0.25)
+
+    assert rig.order("acknowledge", "clock", expires=rig.now() + 60) == ""
+
+
+def test_a_late_order_may_lower_the_mode_but_not_raise_it(rig):
+    assert rig.order("mode", "shadow", expires=rig.now() - 1) == ""
+    assert "expired" in rig.order("mode", "advise", expires=rig.now() - 1)
+    assert (rig.status.mode, rig.plc.image[ENABLE]) == ("shadow", 0)

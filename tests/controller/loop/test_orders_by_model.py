@@ -78,6 +78,18 @@ def test_the_alternative_that_was_picked_is_the_one_that_runs(twins):
     assert other != best
 
 
+def test_a_schedule_that_was_made_around_a_stop_is_dropped_with_it(twins):
+    rig = twins(control__mode="advise")
+    rig.order("approve", rig.status.latest_plan)
+    rig.order("override", "a.on", value=0, until=rig.start + 9 * HOUR)
+    rig.step()
+    assert rig.order("approve", rig.status.latest_plan) == ""
+
+    rig.order("release", "a.on")
+
+    assert (rig.status.source, rig.status.setpoints) == ("plc", {})
+
+
 def test_an_overridden_release_is_written_and_planned_on(make_rig):
     rig = make_rig(allocated())
     rig.run(24)
