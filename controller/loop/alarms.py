@@ -46,7 +46,9 @@ class Alarms:
         return {name: it.message for name, it in self._standing.items()}
 
     def saved(self) -> dict[str, Any]:
-        return {"shelved": self._shelved, "missed": {name: (it.message, it.since) for name, it in self._missed.items()}}
+        """One that stands may be gone after a restart, and has then been missed."""
+        missed = self._missed | {name: it for name, it in self._standing.items() if self._must_be_seen(name, it)}
+        return {"shelved": self._shelved, "missed": {name: (it.message, it.since) for name, it in missed.items()}}
 
     def report(self, now: float, group: str, causes: Mapping[str, str]) -> None:
         """All of this group's causes that hold at present, by alarm."""
@@ -65,10 +67,12 @@ class Alarms:
         for name in [it for it, since in self._going.items() if not 0 <= now - since < self.rule(it).clear_after]:
             del self._going[name]
             alarm = self._standing.pop(name)
-            if self.rule(name).priority == "high" and not alarm.acknowledged_by and name not in self._shelved:
+            if self._must_be_seen(name, alarm):
                 self._missed[name] = alarm
             self._announce(now, name, alarm)
-        for name in [name for name, it in self._coming.items() if not 0 <= now - it.since < self.rule(name).delay]:
+        delayed = {name for name, it in self._coming.items() if 0 <= now - it.since < self.rule(name).delay}
+        # While the clock is behind, the loop's time stands still and no delay would end.
+        for name in [it for it in self._coming if it not in delayed or self._groups.get("clock")]:
             self._standing[name] = self._coming.pop(name)
             self._missed.pop(name, None)
             self._announce(now, name, self._standing[name])
@@ -116,6 +120,9 @@ class Alarms:
                 }
                 entries.append(entry)
         return sorted(entries, key=lambda it: (not it["active"], -PRIORITIES.index(it["priority"]), -it["since"]))
+
+    def _must_be_seen(self, name: str, alarm: _Standing) -> bool:
+        return self.rule(name).priority == "high" and not alarm.acknowledged_by and name not in self._shelved
 
     def _rule(self, name: str) -> AlarmRule:
         kinds = self._kinds(name)

@@ -235,14 +235,13 @@ class Loop:
         self._advance()
         now, state, actuator = self.timeline.now, None, self._actuator
         actuator.expire(now)
-        if self.timeline.behind:  # the loop's time stands still, and the water does not
-            self._watch.lose_track()
+        clock = self._clock.now() if self.timeline.behind else now
         commanded: dict[str, float] = {}
         for tier in self._tiers:
             tier.try_again(actuator, new_slot=False)
             commanded |= tier.drive.unmetered(tier.own(actuator.in_force))
         try:
-            state = self._watch.look(now, commanded, self._foresee, journal=for_plan)
+            state = self._watch.look(now, clock, commanded, self._foresee, journal=for_plan)
             for tier in self._tiers:
                 actuator.failed |= tier.drive.see(tier.sees(state), tier.own(actuator.in_force))
         except PlantError as error:

@@ -44,9 +44,18 @@ class Watch:
         """Each store's last trusted or estimated volume."""
 
     def look(
-        self, now: float, commanded: Mapping[str, float], foresee: Callable[[float], Foreseen], *, journal: bool
+        self,
+        now: float,
+        clock: float,
+        commanded: Mapping[str, float],
+        foresee: Callable[[float], Foreseen],
+        *,
+        journal: bool,
     ) -> State:
-        """Raises `PlantError`. The readings are journalled once a minute, and when `journal` asks for it."""
+        """Raises `PlantError`. The readings are journalled once a minute, and when `journal` asks for it.
+
+        They are cleaned by the time on the `clock`: `now` may stand still, and the water does not.
+        """
         site, record = self._site, self._record
         state = observe(site, self._plant.read(self._nodes), now)
         # In local, the PLC shows the real flow on the setpoint's node.
@@ -57,7 +66,7 @@ class Watch:
         }
         flows = {**(commanded or self._inherited), **{it: flow for it, flow in local.items() if flow is not None}}
         foreseen = replace(self._foreseen or foresee(now), commanded=flows)
-        state = self._cleaner.clean(state, foreseen)
+        state = replace(self._cleaner.clean(replace(state, time=clock), foreseen), time=now)
         if 0 < now - self._last.time <= site.control.watchdog.usual:
             record.extend(self._accounts.enter(self._last, state, flows, foreseen.values, foreseen.shares))
         self._last, self._foreseen, self._inherited = state, None, {}
@@ -76,9 +85,6 @@ class Watch:
                 )
         return state
 
-    def lose_track(self) -> None:
-        self._cleaner.lose_track()
-
     def expect(self, state: State, foreseen: Foreseen) -> None:
         """Of the time until the next look."""
         self._foreseen = foreseen
@@ -94,6 +100,8 @@ class Watch:
                 if max(low - volume, volume - high) > (share + 1e-6) * tank.overflow:
                     limit = f"below {show(low, 'volume')}" if volume < low else f"above {show(high, 'volume')}"
                     outside[name] = f"{name} holds {show(volume, 'volume')}, which is {limit}"
+            elif volume is None and name in self._outside:  # nothing says that it is back
+                outside[name] = self._outside[name]
         self._outside = outside
         self._record.alarm_each(state.time, "level", outside)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from controller.observe.accounts import Flows
 from controller.observe.gauges import FLICKER, Change, Gauge
-from controller.observe.meters import Expected, Meter, Totaliser
+from controller.observe.meters import CONFIRMED, Expected, Meter, Totaliser
 from controller.observe.state import State
 from controller.observe.trials import Trial
 from controller.site.calendar import DAY, HOUR, MINUTE
@@ -41,6 +41,8 @@ class Cleaner:
         self._site = site
         self.frozen = dict(frozen or {})
         """What each frozen gauge reads. That outlasts a gap in the readings, and a restart."""
+        self._thawing: dict[str, float] = {}
+        """Since when each has read something else, after such a gap."""
         self._view_of = {tank: view for view in views.values() if not view.piped for tank in view.tanks}
         period = min(view.models[name].period.usual for name, view in views.items())
         self._patience = site.control.estimate_for.usual if site.control.estimate_for else min(3 * period, 3 * HOUR)
@@ -88,10 +90,6 @@ class Cleaner:
         self._last_raw = state.values
         self._last = replace(state, values=values | levels, faults=faults, estimates=estimates | levels, doubts=doubts)
         return self._last
-
-    def lose_track(self) -> None:
-        """For when the time between two readings is not known, and so no level can be carried over."""
-        self._gauges, self._last = {}, replace(self._last, time=-math.inf)
 
     def lasting(self) -> dict[str, str]:
         """The faults that deserve an alarm: those that have lasted, and a tank's level that is not even estimated."""
@@ -165,7 +163,7 @@ class Cleaner:
         if gauge is None:
             capacity = self._site.stores[name].overflow
             if volume is not None:
-                if abs(volume - self.frozen.get(name, math.inf)) <= FLICKER * capacity:
+                if name in self.frozen and not self._has_thawed(name, now, volume):
                     return {tag: "it has not moved since it was found frozen"}
                 self._gauges[name] = Gauge(capacity, now, volume)
                 self._trials.pop(name, None)
@@ -204,6 +202,14 @@ class Cleaner:
         if gauge.frozen_at is not None:
             self.frozen[name] = gauge.frozen_at
         return {tag: why} if why else {}
+
+    def _has_thawed(self, name: str, now: float, volume: float) -> bool:
+        since = min(self._thawing.pop(name, now), now)
+        if abs(volume - self.frozen[name]) <= FLICKER * self._site.stores[name].overflow:
+            return False
+        if now - since < CONFIRMED:
+            self._thawing[name] = since
+        return name not in self._thawing
 
     def _meters_of(self, tank: str) -> set[str]:
         if (view := self._view_of.get(tank)) is None:

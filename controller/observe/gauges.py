@@ -30,6 +30,8 @@ class Gauge:
         self.estimate, self.doubt, self.trusted_at = volume, 0.0, time
         self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
         """The last reading, and the change that was expected since it last moved."""
+        self._moved_at = self._still_at = time
+        """The first and the last time of that reading."""
         self._risen = self._fallen = 0.0
         """The most that it must have risen and fallen unseen, over any time up to now."""
         self._odd: tuple[float, float] | None = None
@@ -38,8 +40,8 @@ class Gauge:
         """The first and the last time of a run of readings that were refused as jumps."""
         self._frozen = False
         self._leak = self._lost = self._lost_doubt = 0.0
-        self._leap = 0.0
-        """How far off the estimate it has lately been believed, with no ordinary move since."""
+        self._leap = capacity
+        """How far off the estimate it has been believed, with no ordinary move since. At first, nothing is known."""
 
     @property
     def mismatch(self) -> float:
@@ -67,21 +69,29 @@ class Gauge:
         self._lost, self._lost_doubt = self._lost * fading, self._lost_doubt * fading + change.doubt + change.slack
         if volume is None:
             return ""
-        if (volume := self._steadied(volume)) != self._reading:
+        volume = self._steadied(volume)
+        still = volume == self._reading
+        # A dead gauge may twitch. After a rest, a move counts only once it has lasted.
+        twitch = not still and self._still_at - self._moved_at >= CONFIRMED > time - self._still_at
+        self._still_at = self._still_at if twitch else time
+        if not (still or twitch):
+            self._moved_at = time
             self._leap *= self._odd is not None
             self._reading, self._unseen, self._unseen_doubt = volume, 0.0, 0.0
             self._frozen, self._risen, self._fallen = False, 0.0, 0.0
-        elif self._frozen or max(self._risen, self._fallen) > DEADBAND * self._capacity:
+        elif self._frozen or (still and max(self._risen, self._fallen) > DEADBAND * self._capacity):
             self.doubt += 0.0 if self._frozen else self._inherited_doubt()
             self._frozen = True  # or it would be believed again each time that the level passes it
             return "it has not moved, though the flows say that the level has"
-        miss = volume + self._unseen - self.estimate
+        miss = volume + self._unseen * still - self.estimate
         # Among wild readings, one will fit by chance.
         erratic = self._wild is not None and self._wild[1] - self._wild[0] >= CONFIRMED
         if (erratic or abs(miss) > self._tolerance) and not self._has_lasted(time, miss):
             self._wild = self._wild[0] if self._wild else time, time
             return "it has jumped, and no flow explains that"
         self._wild = None
+        if twitch:
+            return ""
         # A leak goes on, and should not be doubted afresh at every reading.
         self._leak = abs(miss) if abs(miss) > NOISE * self._capacity + self.doubt else 0.0
         self._lost, self._leap = self._lost + miss, max(self._leap, self._leak)

@@ -42,7 +42,7 @@ class Meter:
         if self._frozen:
             return "it has not moved, though the flow should have"
         if expected and self._is_wild(value, expected):
-            self._odd_since = time if self._odd_since is None else self._odd_since
+            self._odd_since = time if self._odd_since is None else min(self._odd_since, time)
             if time - self._odd_since < CONFIRMED:
                 return "it is a spike"
         self.believe(value)

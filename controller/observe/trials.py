@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from controller.observe.gauges import NOISE, Change
+from controller.observe.gauges import FLICKER, NOISE, Change
 
 
 class Trial:
@@ -10,6 +10,7 @@ class Trial:
 
     def __init__(self, capacity: float, volume: float) -> None:
         self._capacity = capacity
+        self._first: float | None = None
         self._volumes, self._doubts = [volume, volume], [NOISE * capacity] * 2
 
     def contradicts(self, volume: float | None, metered: Change, replaced: Change) -> bool:
@@ -18,6 +19,9 @@ class Trial:
             self._doubts[way] += change.doubt + change.slack
         if volume is None:
             return False
+        self._first = volume if self._first is None else self._first
+        if abs(volume - self._first) <= FLICKER * self._capacity:
+            return False  # a gauge that stands still may be the one at fault
         by_meters, by_others = (
             abs(volume - it) <= doubt for it, doubt in zip(self._volumes, self._doubts, strict=True)
         )

@@ -110,3 +110,17 @@ def test_a_shelved_alarm_hides_no_other_and_comes_back(rig):
     assert {it["name"]: it["shelved_until"] for it in rig.status.panel} == {"solve": end, "fallback:rule": None}
     rig.run(1.1)
     assert {it["name"]: it["shelved_until"] for it in rig.status.panel} == {"solve": None}
+
+
+@pytest.mark.parametrize(("acknowledged", "kept"), [(False, [("plant", False)]), (True, [])])
+def test_a_restart_loses_no_high_alarm_that_nobody_has_seen(rig, acknowledged, kept):
+    rig.plant_down = True
+    rig.run(0.25)
+    if acknowledged:
+        rig.order("acknowledge", "plant")
+    rig.plant_down = False
+
+    rig.restart()
+    rig.run(0.25)
+
+    assert [(it["name"], it["active"]) for it in rig.status.panel] == kept

@@ -1,5 +1,7 @@
 """Bad telemetry that is read every 20 seconds, when no single reading can show what is wrong."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -42,11 +44,69 @@ def test_a_level_that_froze_while_the_flows_were_unknown_is_found_once_they_are_
 
 def test_a_frozen_level_is_found_though_its_last_digit_flickers(make_rig):
     rig, random = make_rig(live()), np.random.default_rng(0)
-    rig.run(0.5, lambda: rig.readings.update({VOLUME: Reading(600 + 0.1 * random.integers(2))}))
+    rig.run(0.1)
+    stuck = rig.volume
+    rig.run(0.5, lambda: rig.readings.update({VOLUME: Reading(stuck + 0.1 * random.integers(2))}))
     assert rig.status.estimates["hill.volume"] == pytest.approx(rig.volume, abs=2)
 
 
-def test_no_level_is_estimated_while_the_clock_is_behind(make_rig):
+def test_a_frozen_level_does_not_overrule_the_meter_that_shows_a_burst(make_rig):
+    rig, random = make_rig(live(tanks__hill__initial_volume=1000)), np.random.default_rng(0)
+    rig.run(0.1)
+    rig.readings[VOLUME] = Reading(rig.volume)
+
+    def burst():
+        rig.works.volumes["hill"] -= 150 * TICK
+        rig.readings[DEMAND] = Reading(250 + random.random())
+
+    rig.run(0.5, burst)
+
+    assert "reading:town.flow" not in rig.status.alarms
+    assert "it has not moved" in rig.status.alarms["reading:hill.volume"]
+
+
+@pytest.mark.parametrize("twitch", [5, 400])
+def test_a_frozen_level_is_found_though_it_twitches(make_rig, twitch):
+    rig, ticks = make_rig(live(tanks__hill__initial_volume=400)), itertools.count(1)
+    rig.run(0.05)
+    stuck = rig.volume
+
+    rig.run(0.5, lambda: rig.readings.update({VOLUME: Reading(stuck + twitch * (next(ticks) % 15 == 0))}))
+
+    assert rig.status.estimates["hill.volume"] == pytest.approx(rig.volume, abs=2)
+
+
+def test_a_level_that_has_not_moved_since_a_restart_is_no_ground_for_an_estimate(make_rig):
+    rig = make_rig(live(tanks__hill__initial_volume=800))
+    rig.readings[VOLUME] = Reading(250.0)
+    rig.run(0.5)
+    assert (rig.plc.following, rig.status.estimates) == (set(), {})
+
+
+def test_a_level_alarm_stands_while_the_level_is_not_known(make_rig):
+    rig = make_rig(live(tanks__hill__initial_volume=50, links__pump__max_flow=110))
+    rig.run(0.2)
+    rig.readings[VOLUME] = Reading(fault="Bad")
+
+    rig.run(4)
+
+    assert {"level:hill", "reading:hill.volume"} <= rig.status.alarms.keys()
+
+
+def test_levels_are_checked_and_raise_their_alarms_while_the_clock_is_behind(make_rig):
+    rig = make_rig(live(tanks__hill__initial_volume=230))
+    rig.run(0.05)
+    rig.clock_error, rig.works.volumes["hill"] = -6 * 3600, 50
+    rig.run(0.1)
+    assert "level:hill" in rig.status.alarms
+
+    rig.readings[VOLUME] = Reading(rig.volume)
+    rig.run(0.5)
+
+    assert "it has not moved" in rig.status.alarms["reading:hill.volume"]
+
+
+def test_no_level_is_estimated_over_a_step_of_the_clock(make_rig):
     rig = make_rig(live())
     rig.run(0.1)
     rig.clock_error = -6 * 3600
@@ -68,6 +128,8 @@ def test_a_frozen_level_stays_distrusted_after_a_gap_or_a_restart(make_rig, rest
     assert "hill.volume" not in rig.status.readings
     rig.readings.clear()
     rig.step()
+    assert "hill.volume" not in rig.status.readings  # it may only have twitched
+    rig.run(8 * TICK)
     assert "hill.volume" in rig.status.readings
 
 
