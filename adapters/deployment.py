@@ -91,6 +91,11 @@ class Deployment:
         if isinstance(step := view.models[model].step, Seasons) and step.lengths:
             remedy = 'Give their first days, like ["10-01", "06-23"].'
             raise self.refuse(f"models.{model}.step", f"seasons given by their lengths have no fixed dates. {remedy}")
+        for name, link in view.links.items() if view.allocator and view.control.mode != "shadow" else ():
+            tank = next((it for it in (link.to, link.origin) if it in self.site.tanks), None)
+            if tank and f"{name}.flow" in view.setpoints:
+                cause = f"{model} would run it without looking at the level of {tank}"
+                raise self.refuse(place_of("setpoints", f"{name}.flow"), f"{cause}. Let a pumping model cover {tank}.")
         require_ready(view, model, now)
 
     def refuse(self, place: str, message: str) -> InputError:

@@ -35,6 +35,9 @@ class Drive(Protocol):
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
         """The pumps that have to be planned around, as they run. `failed` are setpoints that did not take."""
 
+    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
+        """Whether it is running, or the guard would let it start."""
+
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         """Whether the held pumps now run so differently that a new plan is due."""
 
@@ -64,6 +67,9 @@ class FlowDrive:
 
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
         return reach.held(self._site, state, failed)
+
+    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
+        return values[f"{pump}.max_flow"] > 0
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         return sum(abs(held[name] - planned[name]) for name in held) * step > STRAY * self._site.smallest_tank

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.mandate import Grant, Mandate, allowances_under, grants, share_ahead
+from controller.loop.mandate import IN_FULL, Grant, Mandate, allowances_under, grants, share_ahead
 from controller.loop.planner import LEEWAY, targets_of
 from controller.loop.tier import Tier
 from controller.observe.ledger import Ledger
 from controller.plans import Situation
+from controller.site.allocating import settings_of
 from controller.site.cascade import piped_parts
 from controller.site.piped import SCALE
 from controller.site.site import Site
@@ -33,7 +35,8 @@ def bounded(
     for upper, mandate, grant in grants_to(site, tier, above):
         own = _carriers(upper, tier.site.demands)
         # With its ration lifted, holding to an allocation would only drain the tanks.
-        lifted = grant.limit == "allocation" and own and not any(quantity in in_force for quantity in own)
+        rationing = (it for it in own if it in in_force and not _is_lifted(upper, it))
+        lifted = grant.limit == "allocation" and own and not any(rationing)
         limits = allowances_under(mandate, grant._replace(firm=grant.firm * (not lifted)), grid, ledger, leeway)
         situation = replace(situation, allowances=(*situation.allowances, *limits))
     if tier.settings.allocates:
@@ -61,16 +64,37 @@ def shares_in_force(site: Site, tiers: Sequence[Tier], now: float, in_force: Col
 
 
 def _rations(tiers: Sequence[Tier], edges: Floats, in_force: Collection[str]) -> dict[str, list[Ration]]:
-    """By demand. A ration whose setpoints are with the PLC or the operator is none."""
+    """By demand. A ration whose setpoints are with the PLC, or in local, is none."""
     found: dict[str, list[Ration]] = {}
     for tier in tiers:
         for name in tier.mandate.shares if tier.mandate else ():
             own = _carriers(tier, [name])
             enforced = any(quantity in in_force for quantity in own)
             if tier.mandate and (enforced or not (own or tier.settings.blends)):
-                shares = share_ahead(tier.mandate, name, tier.command.setpoints.get(f"{name}.supply_share"), edges)
+                shares = share_ahead(tier.mandate, name, _present_share(tier, name, in_force), edges)
                 found.setdefault(name, []).append(Ration(shares, enforced))
     return found
+
+
+def _present_share(tier: Tier, demand: str, in_force: Collection[str]) -> float | None:
+    """Where an override sets one carrier against another, the plant may follow either: the mildest is safe."""
+    own = [it for it in _carriers(tier, [demand]) if it in in_force]
+    if not tier.overrides.keys() & own:
+        return tier.command.setpoints.get(f"{demand}.supply_share")
+    return max(_share_under(tier, it, tier.command.setpoints.get(it, math.inf)) for it in own)
+
+
+def _is_lifted(tier: Tier, quantity: str) -> bool:
+    return quantity in tier.overrides and _share_under(tier, quantity, tier.overrides[quantity].value) >= IN_FULL
+
+
+def _share_under(tier: Tier, quantity: str, value: float) -> float:
+    """A phase that has no share of its own is taken for no ration."""
+    part, _, word = quantity.rpartition(".")
+    if word == "phase":
+        return next((it for phase, it in enumerate(settings_of(tier.site).rations, 1) if phase == value), 1.0)
+    whole = tier.planner.values(tier.timeline.now)[f"{part}.flow"] if word == "supply" else 1.0
+    return value / whole if value < whole else 1.0
 
 
 def _carriers(tier: Tier, demands: Iterable[str]) -> list[str]:

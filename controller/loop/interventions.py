@@ -60,17 +60,18 @@ def lapsed(
         is_limit = quantity.endswith((".flow", ".on", ".speed"))
         if is_limit and quantity not in overrides and (edges[1:][_covered(edges, until)] > now).any():
             return f"the override of {quantity}"
-    return next((f"the outage of {it.part}" for it in booked if it.end > now and it not in outages), "")
+    ahead = (it for it in booked if it.end > now and it.start < edges[-1])
+    return next((f"the outage of {it.part}" for it in ahead if it not in outages), "")
 
 
 def _covered(edges: Floats, until: float) -> NDArray[np.bool_]:
     return (edges[:-1] + edges[1:]) / 2 <= until
 
 
-def held_on(overrides: Mapping[str, Override]) -> dict[str, float]:
-    """No schedule can be told to run a pump for a time, so it is made around that pump, as around one in local."""
+def speeds_ordered(overrides: Mapping[str, Override]) -> dict[str, float]:
+    """By switched pump."""
     switched = {quantity: it for quantity, it in overrides.items() if quantity.endswith((".on", ".speed"))}
-    return {quantity.rpartition(".")[0]: it.value for quantity, it in switched.items() if it.value}
+    return {quantity.rpartition(".")[0]: it.value for quantity, it in switched.items()}
 
 
 def with_overrides(situation: Situation, overrides: Mapping[str, Override]) -> Situation:
@@ -86,5 +87,4 @@ def with_overrides(situation: Situation, overrides: Mapping[str, Override]) -> S
             ramps.pop(part, None)
         elif word in ("on", "speed") and not override.value:
             values[f"{part}.max_on"] = values[f"{part}.max_on"] * ~during
-    held = {**held_on(overrides), **situation.held}
-    return replace(situation, outlook=replace(situation.outlook, values=values), ramps=ramps, held=held)
+    return replace(situation, outlook=replace(situation.outlook, values=values), ramps=ramps)

@@ -16,8 +16,8 @@ from controller.loop.allocated.drive import AllocationDrive
 from controller.loop.doubts import widened
 from controller.loop.drive import Drive, FlowDrive
 from controller.loop.findings import Findings
-from controller.loop.interventions import Booking, Override, held_on, lapsed, with_overrides
-from controller.loop.mandate import Mandate
+from controller.loop.interventions import Booking, Override, lapsed, speeds_ordered, with_overrides
+from controller.loop.mandate import IN_FULL, Mandate
 from controller.loop.planner import Planner
 from controller.loop.record import Record
 from controller.loop.steering import Command, Proposal, Steering
@@ -84,6 +84,7 @@ class Tier:
         """Whether its overrides or outages are no longer those that its last solve began with."""
         self.planned_outages: Sequence[Booking] = []
         """Those that its last solve began with."""
+        self._around: Mapping[str, float] = {}
         self._obeyed: object = None
         """The overrides and outages under which it last steered."""
 
@@ -96,10 +97,22 @@ class Tier:
             self.planner.book(outages)
 
     def _lapsed(self, proposal: Proposal, now: float) -> str:
-        return lapsed(proposal.situation, proposal.outages, self.overrides, self.outages, now)
+        if self.settings.allocates and (freed := proposal.situation.held.keys() - self._around.keys()):
+            # Its rations may be owed to nothing but a release that someone had shut.
+            mandate, present = Mandate.of(self.site, proposal), np.array([now, now])
+            if any(mandate.share(name, present)[0] < IN_FULL for name in mandate.shares):
+                return f"outside control of {min(freed)}"
+        booked = proposal.outages if self.settings.sets_flows else ()
+        return lapsed(proposal.situation, booked, self.overrides, self.outages, now)
 
     def held(self, state: State, actuator: Actuator) -> dict[str, float]:
-        return {**held_on(self.overrides), **self.drive.held(state, actuator.failed)}
+        """No schedule can be told to run a pump for a time, so it is made around that pump, as around one in local."""
+        started = {
+            pump: speed * self.drive.can_run(pump, state.time, self.planner.values(state.time))
+            for pump, speed in speeds_ordered(self.overrides).items()
+            if speed
+        }
+        return {**started, **self.drive.held(state, actuator.failed)}
 
     def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:
         return {quantity: it for quantity, it in by_setpoint.items() if quantity in self.site.setpoints}
@@ -124,7 +137,7 @@ class Tier:
         site, state = self.site, self.sees(state)
         if site.tanks and all(state.volume(name) is None for name in site.tanks):
             raise SolveError("no tank's level is trusted")
-        held, last = self.drive.held(state, actuator.failed), self.latest.plan if self.latest else None
+        held, last = self.held(state, actuator), self.latest.plan if self.latest else None
         situation = self.planner.situation(state.time, {name: volumes[name] for name in site.stores}, held, {})
         situation = replace(widened(site, situation, state.doubts), memory=self._findings.memory)
         situation = self.drive.with_past(situation, state, self.own(actuator.in_force), last)
@@ -171,14 +184,16 @@ class Tier:
     def steer(self, state: State, mode: Mode, actuator: Actuator, *, stopped: bool) -> Command:
         """What it wants written. The source is "plc" if it wants nothing."""
         state, in_force = self.sees(state), self.own(actuator.in_force)
-        self._acts = bool(in_force) and not self.overrides and not self.held(state, actuator)
+        self._around = self.held(state, actuator)
+        self._acts = bool(in_force) and not self.overrides and not self._around
         # For the moment that a slot's plan takes to solve, the last setpoints stand, so that no pump is moved twice.
         grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
         waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)
         obeyed, self._obeyed = self._obeyed, (self.overrides, self.outages)
         if (self.commands or self.settings.allocates) and not (waits and in_force and obeyed == self._obeyed):
-            around, values = self.held(state, actuator), self.planner.values(state.time)
-            self.command = self.steering.command(state, mode, values, in_force, around)
+            stopped_pumps = {f"{it}.max_on": 0.0 for it, speed in speeds_ordered(self.overrides).items() if not speed}
+            values = {**self.planner.values(state.time), **stopped_pumps}  # so that level control takes another
+            self.command = self.steering.command(state, mode, values, in_force, self._around)
             self.steered = state.time, self.steering.followed
             self._findings.amend(state.time, self.command.memory)
         self.command = self._as_ordered(self.command, state.time)

@@ -50,6 +50,11 @@ def test_one_model_alone_may_not_leave_anothers_setpoints_under_its_heartbeat(tm
         deployed(tmp_path, valley()).require_runnable("pumping", OCTOBER)
 
 
+def test_a_model_that_reads_no_tank_may_not_run_a_tanks_pump(tmp_path):
+    with pytest.raises(InputError, match="without looking at the level of hill"):
+        deployed(tmp_path, valley()).require_runnable("allocation", OCTOBER)
+
+
 def test_the_regional_demo_writes_every_models_setpoints():
     command = [sys.executable, "-m", "adapters.cli", "demo", "regional", "--cycles", "3", "--json"]
     report = json.loads(subprocess.run(command, capture_output=True, check=True, text=True).stdout)

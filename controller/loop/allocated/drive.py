@@ -73,6 +73,9 @@ class AllocationDrive:
             if (flow := self.pilot.as_it_runs(quantity, state)) is not None
         }
 
+    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
+        return values[f"{pump}.max_flow"] > 0
+
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         ratios = held.keys() & self._site.setpoints.keys()
         if any(abs(held[it] - planned[it]) > STRAY * (1 - planned[it]) for it in ratios):

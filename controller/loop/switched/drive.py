@@ -46,6 +46,9 @@ class SwitchDrive:
                 speeds[pump] = self._history[pump].speed
         return speeds
 
+    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
+        return bool(values[f"{pump}.max_on"] and (self._history[pump].speed or self.guard.wait(pump, now)[0] <= LATE))
+
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         return any(abs(held[pump] - planned[pump]) > TURNING for pump in held)
 

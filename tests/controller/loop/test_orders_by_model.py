@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.basins import allocated, hedged
-from tests.regions import CascadeRig, valley
+from tests.basins import REMOTE, allocated, hedged, monthly_record
+from tests.regions import CascadeRig, setpoint, valley
 from tests.twin_pumps import node, twin_pumps
 
 HOUR, DAY = 3600, 86400
@@ -48,6 +48,34 @@ def test_an_override_waits_for_a_pumps_rest(twins):
 
     assert speeds(rig, 1.5, "a") == {0}
     assert 1 in speeds(rig, 0.5, "a")
+
+
+@pytest.mark.parametrize("hindrance", ["max_starts", "outage"])
+def test_no_schedule_counts_on_an_overridden_pump_that_may_not_start(twins, hindrance):
+    rig = twins(stations__low__max_starts=1)
+    until = rig.start + 20 * HOUR
+    for value in (1, 0, 1) if hindrance == "max_starts" else (1,):
+        assert rig.order("override", "a.on", value=value, until=until) == ""
+        rig.run(0.25)
+    if hindrance == "outage":
+        rig.order("outage", "a", **{"from": rig.now(), "to": until})
+
+    assert speeds(rig, 0.5, "a") == {0}
+    assert rig.loop.tiers["pumping"].latest.situation.held == {"a": 0}
+    assert rig.loop.tiers["pumping"].latest.plan.series["b.on"].any()
+
+
+@pytest.mark.parametrize(("stopped", "other"), ["ab", "ba"])
+def test_level_control_takes_the_standby_of_a_pump_that_is_overridden_off(twins, stopped, other):
+    rig = twins(stations__low__combinations=[["a"], ["b"]])
+    rig.solver_fault = "it died"
+    rig.restart()
+    rig.run(0.25)
+
+    assert rig.order("override", f"{stopped}.on", value=0, until=rig.start + 40 * HOUR) == ""
+
+    assert 1 in speeds(rig, 12, other)
+    assert (rig.status.source, list(rig.status.overrides)) == ("level_control", [f"{stopped}.on"])
 
 
 def test_a_switched_pump_takes_no_speed_that_it_lacks(twins):
@@ -128,6 +156,34 @@ def test_a_release_stops_for_a_booked_outage(make_rig):
     assert rig.status.setpoints["intake.flow"] > 0
 
 
+def test_a_ration_ends_with_the_shut_release_that_called_for_it(make_rig):
+    rig = make_rig(allocated())
+    rig.run(24)
+    rig.plc.image[REMOTE], rig.works.flows = 0, {**rig.works.flows, "intake.flow": 0.0}
+    rig.wait(600)
+    rig.run(24)
+    assert rig.status.setpoints == {"town.supply_share": 0}
+
+    rig.solver_fault, rig.plc.image[REMOTE] = "it died", 1
+    rig.run(24)
+
+    assert rig.status.setpoints == {}
+    assert "outside control of intake" in rig.status.alarms["fallback:plc"]
+
+
+@pytest.mark.parametrize(("model", "days"), [("hedging", 20), ("drought", 800)])
+def test_cancelling_an_outage_that_a_plan_did_not_use_lifts_no_ration(make_rig, tmp_path, model, days):
+    rig = make_rig(hedged(tmp_path, reservoirs__lake__initial_volume=1500) if model == "hedging" else allocated())
+    rig.order("outage", "intake", **{"from": rig.start + days * DAY, "to": rig.start + days * DAY + HOUR})
+    rig.run(24)
+    rig.solver_fault, rations = "it died", rig.status.setpoints
+
+    rig.order("cancel_outage", rig.status.outages[0]["number"])
+    rig.run(24)
+
+    assert rig.status.setpoints == rations != {}
+
+
 def test_an_operator_may_declare_a_phase(make_rig, tmp_path):
     rig = make_rig(hedged(tmp_path))
     rig.run(24)
@@ -148,6 +204,36 @@ def test_in_a_cascade_the_pumps_are_planned_on_an_overridden_ration(tmp_path):
     rig.run(hours=1)
     assert rig.planned_demand() == pytest.approx(50)
     assert rig.status.readings["town.flow"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("word", "value", "share"), [("supply_share", 1, 1), ("phase", 0, 1), ("phase", 1, 0.9)])
+def test_in_a_cascade_the_pumps_are_planned_on_overridden_hedging(tmp_path, word, value, share):
+    river = monthly_record(tmp_path, [it for year in range(20) for it in [300] * 6 + [50 if year == 7 else 90] * 6])
+    document = valley(
+        models__allocation=None,
+        models__water={"kind": "hedging", "step": "1 month", "horizon": "12 months", "phases": [0.9, 0.7]},
+        reservoirs__lake={"inflow": river, "capacity": 400_000, "initial_volume": 20_000},
+        setpoints={"pump.flow": setpoint("Pump"), f"water.{word}": setpoint("Ration")},
+    )
+    rig = CascadeRig(tmp_path, document)
+    rig.run(hours=1)
+    assert rig.planned_demand() == pytest.approx(70)
+
+    assert rig.order("override", f"water.{word}", value=value, until=rig.start + 2 * DAY) == ""
+
+    rig.run(hours=1)
+    assert rig.planned_demand() == pytest.approx(100 * share)
+
+
+def test_in_a_cascade_an_allocation_is_not_firm_once_an_override_lifts_the_ration(tmp_path):
+    rig = CascadeRig(tmp_path, valley())
+    rig.run(hours=1)
+    assert "allocation" in rig.limits()
+
+    rig.order("override", "town.supply_share", value=1, until=rig.start + 2 * DAY)
+
+    rig.run(hours=1)
+    assert [it.firm for it in rig.limits().values()] == [False]
 
 
 def test_in_a_cascade_an_outage_reaches_the_pumping(tmp_path):
