@@ -35,8 +35,8 @@ class Drive(Protocol):
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
         """The pumps that have to be planned around, as they run. `failed` are setpoints that did not take."""
 
-    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
-        """Whether it is running, or the guard would let it start."""
+    def held_on(self, ordered: Mapping[str, float], now: float, values: Mapping[str, float]) -> dict[str, float]:
+        """The switched pumps that are `ordered` to run, at that speed, or at 0 if the guard keeps them off."""
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         """Whether the held pumps now run so differently that a new plan is due."""
@@ -68,8 +68,8 @@ class FlowDrive:
     def held(self, state: State, failed: Collection[str]) -> dict[str, float]:
         return reach.held(self._site, state, failed)
 
-    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
-        return values[f"{pump}.max_flow"] > 0
+    def held_on(self, ordered: Mapping[str, float], now: float, values: Mapping[str, float]) -> dict[str, float]:
+        return {}
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         return sum(abs(held[name] - planned[name]) for name in held) * step > STRAY * self._site.smallest_tank

@@ -107,11 +107,8 @@ class Tier:
 
     def held(self, state: State, actuator: Actuator) -> dict[str, float]:
         """No schedule can be told to run a pump for a time, so it is made around that pump, as around one in local."""
-        started = {
-            pump: speed * self.drive.can_run(pump, state.time, self.planner.values(state.time))
-            for pump, speed in speeds_ordered(self.overrides).items()
-            if speed
-        }
+        ordered = speeds_ordered(self.overrides)
+        started = self.drive.held_on(ordered, state.time, self.planner.values(state.time)) if ordered else {}
         return {**started, **self.drive.held(state, actuator.failed)}
 
     def own(self, by_setpoint: Mapping[str, T]) -> dict[str, T]:

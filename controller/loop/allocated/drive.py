@@ -73,8 +73,8 @@ class AllocationDrive:
             if (flow := self.pilot.as_it_runs(quantity, state)) is not None
         }
 
-    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
-        return values[f"{pump}.max_flow"] > 0
+    def held_on(self, ordered: Mapping[str, float], now: float, values: Mapping[str, float]) -> dict[str, float]:
+        return {}
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
         ratios = held.keys() & self._site.setpoints.keys()

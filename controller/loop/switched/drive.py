@@ -46,7 +46,10 @@ class SwitchDrive:
                 speeds[pump] = self._history[pump].speed
         return speeds
 
-    def can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
+    def held_on(self, ordered: Mapping[str, float], now: float, values: Mapping[str, float]) -> dict[str, float]:
+        return {pump: speed * self._can_run(pump, now, values) for pump, speed in ordered.items() if speed}
+
+    def _can_run(self, pump: str, now: float, values: Mapping[str, float]) -> bool:
         return bool(values[f"{pump}.max_on"] and (self._history[pump].speed or self.guard.wait(pump, now)[0] <= LATE))
 
     def has_drifted(self, planned: Mapping[str, float], held: Mapping[str, float], step: float) -> bool:
