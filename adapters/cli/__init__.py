@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import droughts, forecasts, history, inspecting, journal, live, orders, studies, users
+from adapters.cli import certificates, droughts, forecasts, history, inspecting, journal, live, orders, studies, users
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
 ):
     app.command()(command)
 app.command()(history.history)
+app.add_typer(certificates.app, name="certificate")
 app.command()(inspecting.inspect)
 app.command()(droughts.tradeoff)
 app.command("yield")(droughts.safe_yield)

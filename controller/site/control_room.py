@@ -40,6 +40,7 @@ USUAL_RULES = {
     **dict.fromkeys(("plant", "journal", "internal", "clock", "fallback:plc", "override"), AlarmRule("high")),
     **dict.fromkeys(("solve", "fallback", "handed_back", "reading", "rationing", "salinity"), AlarmRule("medium")),
     **dict.fromkeys(("balance", "leak", "guard", "series", "history", "forecast", "influxdb"), AlarmRule("low")),
+    **dict.fromkeys(("certificate", "disk", "site_file", "standby"), AlarmRule("medium")),
     "level": AlarmRule("high", delay=5 * MINUTE),
     "breach": AlarmRule("medium", clear_after=2 * HOUR),
     "final_volume": AlarmRule("low", clear_after=DAY),

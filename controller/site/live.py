@@ -9,7 +9,7 @@ from pydantic import Field
 
 from controller.errors import Problem
 from controller.site.addresses import Endpoint, Listen, NodeId, Url, Variable
-from controller.site.calendar import Calendar, Duration
+from controller.site.calendar import DAY, Calendar, Duration
 from controller.site.fields import Id, Omission, Plain, Span, Table
 from controller.site.units import Units
 
@@ -37,6 +37,8 @@ class Control(Table):
     """How long pumping goes on by a tank's estimated level. The default is three times `every`, up to 3h."""
     state: str = "state"
     """The journal's folder, relative to the site file."""
+    keep_for: Span | None = None
+    """How long the journal keeps its record. The default is for ever."""
     listen: Listen = "127.0.0.1:8080"
     """The address and port of the dashboard, /metrics and /healthz."""
 
@@ -114,6 +116,8 @@ class InfluxDb(Table):
     """The environment variable that holds the token."""
     token_file: str | None = None
     """The file that holds the token."""
+    backlog: Span = Duration(30 * DAY)
+    """How long a point may wait for a server that does not take it. The default is 30d."""
 
     def problems(self, units: Units) -> list[Problem]:
         if self.token_env and self.token_file:
