@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from adapters.opcua.certificates import Identity
     from adapters.opcua.security import Security
 
+OWN, SIMULATED = "standpipe", "simulated-plant"
+"""The names of the certificates that are made when first needed."""
+
 
 @dataclass(frozen=True)
 class Credentials:
@@ -37,10 +40,30 @@ class Credentials:
             cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
             raise self._refuse(f"{place}_file", f"{file} cannot be read: {cause}. Check the file.") from None
 
+    @property
+    def pki(self) -> Path:
+        return beside(self.folder, self.state) / "pki"
+
     def identity(self, name: str) -> Identity:
         from adapters.opcua.certificates import ensure_identity
 
-        return ensure_identity(beside(self.folder, self.state) / "pki", name)
+        return ensure_identity(self.pki, name)
+
+    def own_files(self, opcua: OpcUa) -> Identity:
+        """Where Standpipe's certificate and key belong, whether or not they exist."""
+        from adapters.opcua.certificates import Identity
+
+        if opcua.certificate and opcua.private_key:
+            return Identity(beside(self.folder, opcua.certificate), beside(self.folder, opcua.private_key))
+        return Identity.named(self.pki, OWN)
+
+    def pin_file(self, opcua: OpcUa) -> Path | None:
+        """Where the server's certificate belongs, whether or not it exists."""
+        from adapters.opcua.certificates import Identity
+
+        if opcua.server_certificate:
+            return beside(self.folder, opcua.server_certificate)
+        return Identity.named(self.pki, SIMULATED).certificate if is_loopback(opcua.endpoint) else None
 
     def security(self, place: str, opcua: OpcUa) -> Security | None:
         try:
@@ -49,20 +72,15 @@ class Credentials:
             raise self._refuse(place, str(error)) from None
 
     def _security(self, place: str, opcua: OpcUa) -> Security:
-        from adapters.opcua.certificates import Identity, load_certificate, load_identity
+        from adapters.opcua.certificates import load_certificate, load_identity
         from adapters.opcua.security import Security
 
-        if opcua.server_certificate:
-            pinned = beside(self.folder, opcua.server_certificate)
-        elif is_loopback(opcua.endpoint):
-            pinned = self.identity("simulated-plant").certificate
-        else:
+        if (pinned := self.pin_file(opcua)) is None:
             remedy = "Export the server's certificate, and name its file here."
             raise self._refuse(f"{place}.server_certificate", f"without it any server would be trusted. {remedy}")
-        if opcua.certificate and opcua.private_key:
-            identity = Identity(beside(self.folder, opcua.certificate), beside(self.folder, opcua.private_key))
-        else:
-            identity = self.identity("standpipe")
+        if not opcua.server_certificate:
+            self.identity(SIMULATED)
+        identity = self.own_files(opcua) if opcua.certificate else self.identity(OWN)
         load_identity(identity)
         load_certificate(pinned)
         return Security(identity, pinned, opcua.policy, encrypt=opcua.security == "sign_and_encrypt")

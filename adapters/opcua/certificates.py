@@ -26,6 +26,10 @@ class Identity:
     certificate: Path
     private_key: Path
 
+    @staticmethod
+    def named(folder: Path, name: str) -> "Identity":
+        return Identity(folder / f"{name}.der", folder / f"{name}.key.pem")
+
 
 @dataclass(frozen=True)
 class Credentials:
@@ -40,7 +44,7 @@ def ensure_identity(folder: Path, name: str) -> Identity:
     """`NAME.der` and `NAME.key.pem`, made if absent. They are never replaced, since a PLC may trust them."""
     if not re.fullmatch(r"\w[\w.-]{0,47}", name, re.ASCII):
         raise PlantError(f'"{name}" cannot name a certificate. Use up to 48 letters, digits, dots and dashes.')
-    identity = Identity(folder / f"{name}.der", folder / f"{name}.key.pem")
+    identity = Identity.named(folder, name)
     try:
         if not identity.certificate.exists():
             folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +76,7 @@ def load_certificate(path: Path) -> x509.Certificate:
     load = x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate
     try:
         return load(content)
-    except ValueError:
+    except (ValueError, x509.InvalidVersion):
         raise PlantError(f"{path} is not a certificate. Export it again, as DER or PEM.") from None
 
 
@@ -95,6 +99,8 @@ def _read(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise PlantError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from error
+    except ValueError:  # It holds a NUL.
+        raise PlantError(f"{str(path)!r} cannot name a file. Correct it.") from None
 
 
 def _create(path: Path, content: bytes, mode: int) -> None:
