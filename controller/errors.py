@@ -43,6 +43,17 @@ class JournalError(Exception):
     """The journal could not be read or written."""
 
 
+class DamageError(JournalError):
+    """The journal's file is not as it was written."""
+
+    def __init__(self, file: object, finding: str) -> None:
+        self.finding = finding
+        super().__init__(file, finding)
+
+    def __str__(self) -> str:
+        return f"the journal {self.args[0]} is damaged ({self.finding}). Start the daemon anew, which salvages it"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else the choices."""
     choices = list(known)

@@ -19,7 +19,7 @@ app = typer.Typer(
 for command in (
     *(live.demo, studies.init, studies.check, studies.plan, forecasts.forecast, studies.replay, studies.stress),
     *(live.simulate, live.run, orders.status, orders.approve, orders.mode, users.user),
-    *(journal.explain, journal.report),
+    *(journal.explain, journal.report, journal.backup, journal.restore),
 ):
     app.command()(command)
 app.command()(history.history)

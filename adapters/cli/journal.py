@@ -1,4 +1,4 @@
-"""The commands that look back through the journal."""
+"""The commands that look back through the journal, copy it and put it back."""
 
 from __future__ import annotations
 
@@ -72,3 +72,55 @@ def report(
     with explained(out):
         out.write_text(page_of(loaded, review), encoding="utf-8")
     print(json.dumps(review) if as_json else "\n".join([*headlines(loaded, review), *review["notes"], f"Wrote {out}."]))
+
+
+def backup(
+    site: SiteFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The copy to write.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Copy the journal to one checked file. The daemon may be running."""
+    from adapters.deployment import Deployment
+    from adapters.journal.backup import back_up
+    from adapters.journal.files import NAME
+
+    deployment = Deployment.load(site, settings or (), parts=False)
+    if not (path := deployment.state / NAME).exists():
+        raise deployment.refuse("control.state", f"{deployment.state} holds no journal. There is nothing to copy.")
+    if file.resolve().parent == deployment.state.resolve():
+        raise InputError("the command", [Problem(str(file), "it is in the daemon's own folder. Give another place.")])
+    if file.exists() and not force:
+        raise InputError("the command", [Problem(str(file), "it exists. Give another name, or --force.")])
+    try:
+        events = back_up(path, file, replace=force)
+    except OSError as error:
+        cause = f"it cannot be written: {error.strerror}. Give another place."
+        raise InputError("the command", [Problem(str(file), cause)]) from None
+    print(f"Wrote and checked {file}: {events} events, {file.stat().st_size / 1e6:.1f} MB.")
+
+
+def restore(
+    site: SiteFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help='A copy that "standpipe backup" made.')],
+    settings: Settings = None,
+) -> None:
+    """Put a backup in the place of the journal, which is kept. The daemon must be stopped."""
+    from filelock import Timeout
+
+    from adapters.deployment import Deployment
+    from adapters.journal import recovery
+
+    deployment = Deployment.load(site, settings or (), parts=False)
+    if not file.is_file():
+        raise InputError("the command", [Problem(str(file), "there is no such file. Name a backup.")])
+    try:
+        with deployment.lock():
+            kept = recovery.restore(file, deployment.state, time.time())
+    except Timeout:
+        raise deployment.refuse("control.state", "a daemon is using this folder. Stop it first.") from None
+    except OSError as error:
+        raise deployment.refuse("control.state", f"{error}. Run this as the daemon's user.") from None
+    print(f"Restored {file}. The daemon will start in advise at most, until a mode is ordered.")
+    if kept:
+        print(f"The journal that it replaces is in {kept}.")
