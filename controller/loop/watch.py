@@ -17,6 +17,9 @@ from controller.ports import Event, Plant
 from controller.site.calendar import MINUTE
 from controller.site.site import Site
 
+SEARCHED_AT_ONCE = 250
+"""Districts that one look searches for leaks. Thousands at once would hold up the heartbeat."""
+
 
 class Watch:
     def __init__(
@@ -40,6 +43,7 @@ class Watch:
         self._inherited: Mapping[str, float] = facts.get("in_force", {})
         self._foreseen: Foreseen | None = None
         self._journalled, self._night, self._outside = 0.0, math.nan, dict[str, str]()
+        self._unsearched, self._leaks = list[str](), dict[str, str]()
         self.last_volumes = {name: tank.initial for name, tank in site.stores.items()}
         """Each store's last trusted or estimated volume."""
 
@@ -108,9 +112,12 @@ class Watch:
     def _look_for_leaks(self, now: float) -> None:
         site = self._site
         if (night := site.calendar.midnight(now - NIGHT[1])) != self._night:
-            self._night, leaks = night, {}
-            for name in sorted(self._districts):
-                if rise := night_rise(self._ledger.trace(f"{name}.flow"), now, site.calendar):
-                    usual, late = (site.units.show(flow, "flow") for flow in rise)
-                    leaks[name] = f"the night flow of {name} has risen from {usual} to {late}. There may be a leak"
-            self._record.alarm_each(now, "leak", leaks)
+            self._night, self._unsearched = night, sorted(self._districts)
+        due, self._unsearched = self._unsearched[:SEARCHED_AT_ONCE], self._unsearched[SEARCHED_AT_ONCE:]
+        for name in due:
+            self._leaks.pop(name, None)
+            if rise := night_rise(self._ledger.trace(f"{name}.flow"), now, site.calendar):
+                usual, late = (site.units.show(flow, "flow") for flow in rise)
+                self._leaks[name] = f"the night flow of {name} has risen from {usual} to {late}. There may be a leak"
+        if due:
+            self._record.alarm_each(now, "leak", self._leaks)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Accounts:
         self._site, self._ledger = site, ledger
         self._pumping = [view for view in views.values() if not (view.allocator or view.piped)]
         self._pumped_to = {name for view in views.values() if not view.allocator for name in view.demands}
+        stations = site.piped.station_of if site.piped else {}
+        self._billed: dict[str | None, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
+        """The links and the pumps on each tariff."""
+        for name, link in site.links.items():
+            if link.energy != ZERO and not (stations and link.station):
+                self._billed[link.tariff][0].append(name)
+        for name, station in stations.items():
+            self._billed[station.tariff][1].append(name)
 
     def enter(
         self,
@@ -59,7 +68,7 @@ class Accounts:
                 first, last = before.volume(name), after.volume(name)
                 if first is not None and last is not None:
                     found[f"{name}.draw"] = found.gain(view, name) - (last - first) / (after.time - before.time)
-                    if name not in (*before.doubts, *after.doubts):
+                    if name not in before.doubts and name not in after.doubts:
                         _infer_demands(view, name, found, values, shares)
         self._add_up(found, after, values)
         return [self._ledger.add(Entry(name, before.time, after.time, mean)) for name, mean in found.items()]
@@ -70,12 +79,9 @@ class Accounts:
             taken = found.draw(site, name) - found.gain(site, name)
             if f"{name}.flow" not in after.values and math.isfinite(taken):
                 found[f"{name}.flow"] = taken
-        stations = site.piped.station_of if site.piped else {}
         for name in site.tariffs:
-            billed = (it for it, link in site.links.items() if link.tariff == name and link.energy != ZERO)
-            links = (it for it in billed if not (stations and site.links[it].station))
+            links, pumps = self._billed[name]
             power = sum(found.get(f"{it}.flow", math.nan) * values.get(f"{it}.energy", math.nan) for it in links) * HOUR
-            pumps = (pump for pump, station in stations.items() if station.tariff == name)
             found[f"{name}.power"] = power + sum(found.get(f"{pump}.power", math.nan) for pump in pumps)
 
 
@@ -83,7 +89,7 @@ def _infer_demands(
     view: Site, tank: str, found: Flows, values: Mapping[str, float], shares: Mapping[str, float]
 ) -> None:
     """Those on this tank that have no meter share what its balance leaves over, as their forecasts do."""
-    own = [name for name, node in view.network.drawn_at.items() if node == tank]
+    own = [it.removesuffix(".flow") for it in view.draws[tank]]
     unmetered = [name for name in own if f"{name}.flow" not in view.tags]
     untrusted = any(f"{name}.flow" not in found for name in own if name not in unmetered)
     drawn = {name: values[f"{name}.flow"] * shares.get(name, 1.0) for name in unmetered}
@@ -110,8 +116,10 @@ class Flows(dict[str, float]):
             if flow in self:
                 self[flow] = self[flow] / share if share else math.nan
 
-    def balance(self, site: Site) -> None:
-        for node, link in site.network.balancing.items():
+    def balance(self, site: Site, nodes: Iterable[str] | None = None) -> None:
+        """At all the nodes that store nothing, or at these."""
+        for node in site.network.balancing if nodes is None else nodes:
+            link = site.network.balancing[node]
             if f"{link}.flow" not in self:
                 self[f"{link}.flow"] = 0.0
                 lacking = self.draw(site, node) - self.gain(site, node)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 
 from controller.observe.accounts import Flows
@@ -11,6 +11,7 @@ from controller.observe.gauges import FLICKER, Change, Gauge
 from controller.observe.meters import CONFIRMED, Expected, Meter, Totaliser
 from controller.observe.state import State
 from controller.observe.trials import Trial
+from controller.observe.zones import zones_of
 from controller.site.calendar import DAY, HOUR, MINUTE
 from controller.site.fields import extent
 from controller.site.site import Site
@@ -43,13 +44,15 @@ class Cleaner:
         """What each frozen gauge reads. That outlasts a gap in the readings, and a restart."""
         self._thawing: dict[str, float] = {}
         """Since when each has read something else, after such a gap."""
-        self._view_of = {tank: view for view in views.values() if not view.piped for tank in view.tanks}
+        self._zones = {tank: zone for view in views.values() if not view.piped for tank, zone in zones_of(view)}
         period = min(view.models[name].period.usual for name, view in views.items())
         self._patience = site.control.estimate_for.usual if site.control.estimate_for else min(3 * period, 3 * HOUR)
         self._quiet = min(period, 5 * MINUTE)
         self._meters = {it: Meter() for it in site.tags if it.endswith((".flow", ".inflow"))}
+        storage = sum(store.overflow for store in site.stores.values())
+        self._most = {it: min(_rated(site, it), storage / MINUTE or math.inf) for it in site.tags}
         self._totalisers = {
-            quantity: Totaliser(tag.rollover and tag.rollover * site.tag_size(quantity), self._most(quantity))
+            quantity: Totaliser(tag.rollover and tag.rollover * site.tag_size(quantity), self._most[quantity])
             for quantity, tag in site.tags.items()
             if tag.totaliser
         }
@@ -96,10 +99,10 @@ class Cleaner:
         state = self._last
         blind = {f"{it}.{word}" for it in self._site.tanks if state.volume(it) is None for word in ("volume", "level")}
         lasted = {it for it, since in self._bad_since.items() if state.time - since >= self._quiet}
-        return {quantity: fault for quantity, fault in state.faults.items() if quantity in blind | lasted}
+        return {quantity: fault for quantity, fault in state.faults.items() if quantity in blind or quantity in lasted}
 
     def mismatches(self) -> dict[str, str]:
-        found = {name: it.mismatch for name, it in self._gauges.items() if name in self._view_of and it.mismatch}
+        found = {name: it.mismatch for name, it in self._gauges.items() if name in self._zones and it.mismatch}
         return {
             name: f"{name} has {'gained' if volume > 0 else 'lost'} {self._site.units.show(abs(volume), 'volume')} "
             "that its flows do not explain. Look for a leak, an open valve or a wrong meter"
@@ -111,11 +114,6 @@ class Cleaner:
         gauge, tank = self._gauges[name], self._site.tanks.get(name)
         fresh = now - gauge.trusted_at <= self._patience
         return bool(tank and f"{name}.volume" not in values and fresh and gauge.doubt <= MOST_DOUBT * tank.overflow)
-
-    def _most(self, quantity: str) -> float:
-        site, part = self._site, quantity.rpartition(".")[0]
-        rated = extent(site.links[part].max_flow)[1] * OVER_RANGE if part in site.links else math.inf
-        return min(rated or math.inf, sum(store.overflow for store in site.stores.values()) / MINUTE or math.inf)
 
     def _read_meters(self, now: float, values: dict[str, float]) -> dict[str, str]:
         """Turns counts into flows, and takes out what is out of range."""
@@ -130,7 +128,7 @@ class Cleaner:
             except ValueError as error:
                 causes[quantity] = str(error)
         for quantity in self._meters.keys() - self._totalisers.keys():
-            if values.get(quantity, 0.0) > self._most(quantity):
+            if values.get(quantity, 0.0) > self._most[quantity]:
                 causes[quantity] = (
                     f"it reads {self._site.units.show(values.pop(quantity), 'flow')}, far over its max_flow"
                 )
@@ -170,13 +168,13 @@ class Cleaner:
                 self.frozen.pop(name, None)
             return {}
 
-        def change(without: Mapping[str, object]) -> Change:
-            return self._change(name, seconds, {it: v for it, v in values.items() if it not in without}, foreseen)
+        def change(without: Container[str]) -> Change:
+            return self._change(name, seconds, values, without, foreseen)
 
-        own = self._meters_of(name)
         doubtful = {
             it: "the tank's level contradicts it"
-            for it in own & expected.keys() & values.keys() - self._totalisers.keys()
+            for it in (self._zones[name].meters if name in self._zones else ())
+            if it in expected and it in values and it not in self._totalisers
             if it in odd or expected[it].doubts(values[it])
         }
         chosen = change(odd)
@@ -194,7 +192,7 @@ class Cleaner:
                     self._meters[quantity].believe(values[quantity])
             elif by_others and not by_meters:
                 chosen = replaced
-                odd |= doubtful | odd
+                odd |= {it: why for it, why in doubtful.items() if it not in odd}
             elif not by_meters:
                 chosen = chosen._replace(doubt=chosen.doubt + abs(chosen.volume - replaced.volume))
         why = gauge.judge(now, volume, chosen)
@@ -211,21 +209,21 @@ class Cleaner:
             self._thawing[name] = since
         return name not in self._thawing
 
-    def _meters_of(self, tank: str) -> set[str]:
-        if (view := self._view_of.get(tank)) is None:
-            return set()
-        return {*view.draws[tank], *(f"{it}.flow" for it in (*view.network.into[tank], *view.network.out_of[tank]))}
-
-    def _change(self, name: str, seconds: float, values: Mapping[str, float], foreseen: Foreseen) -> Change:
-        capacity, view = self._site.stores[name].overflow, self._view_of.get(name)
-        if view and name not in foreseen.filling:
-            flows = Flows({**foreseen.commanded, **values}, foreseen.values)
-            for demand in view.demands.keys() & foreseen.shares.keys():
-                flows.ration(demand, foreseen.shares[demand])
-            flows.balance(view)
-            if math.isfinite(net := flows.gain(view, name) - flows.draw(view, name)):
-                passing = sum(flows.get(it, foreseen.values.get(it, 0.0)) for it in self._meters_of(name))
-                guessed = (it for node in view.network.drawing_on(name) for it in view.draws[node] if it not in values)
+    def _change(
+        self, name: str, seconds: float, values: Mapping[str, float], without: Container[str], foreseen: Foreseen
+    ) -> Change:
+        capacity, zone = self._site.stores[name].overflow, self._zones.get(name)
+        if zone and name not in foreseen.filling:
+            read = {it: values[it] for it in zone.quantities if it in values and it not in without}
+            commanded = {it: foreseen.commanded[it] for it in zone.quantities if it in foreseen.commanded}
+            flows = Flows(commanded | read, foreseen.values)
+            for demand in zone.demands:
+                if demand in foreseen.shares:
+                    flows.ration(demand, foreseen.shares[demand])
+            flows.balance(zone.view, zone.balanced)
+            if math.isfinite(net := flows.gain(zone.view, name) - flows.draw(zone.view, name)):
+                passing = sum(flows.get(it, foreseen.values.get(it, 0.0)) for it in zone.meters)
+                guessed = (it for it in zone.draws if it not in read)
                 unsure = sum(
                     max(foreseen.spreads.get(it, 0.0), 4 * METER_ERROR * foreseen.values[it]) for it in guessed
                 )
@@ -235,3 +233,9 @@ class Cleaner:
             return Change(planned, abs(planned) / 2 + capacity * seconds / DAY, capacity * seconds / HOUR)
         # Nothing is known of its flows, so only a leap can be told from the truth.
         return Change(0.0, capacity * seconds / HOUR)
+
+
+def _rated(site: Site, quantity: str) -> float:
+    """The most that a link's meter may read."""
+    link = site.links.get(quantity.rpartition(".")[0])
+    return (extent(link.max_flow)[1] * OVER_RANGE if link else 0.0) or math.inf

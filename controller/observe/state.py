@@ -80,10 +80,11 @@ def observe(site: Site, readings: Mapping[str, Reading], time: float) -> State:
         value = number(node)
         return None if value is None else bool(value)
 
-    values, faults = {}, {}
+    values, faults, unread = {}, {}, Reading(fault="it was not read")
+    storage = sum(store.overflow for store in site.stores.values()) or math.inf
     for quantity, tag in site.tags.items():
         try:
-            name, value = _judge(site, quantity, tag, readings.get(tag.node, Reading(fault="it was not read")))
+            name, value = _judge(site, quantity, tag, readings.get(tag.node, unread), storage)
             values[name] = value
         except ValueError as fault:
             faults[quantity] = f"{quantity} ({tag.node}) is not trusted: {fault}"
@@ -97,7 +98,7 @@ def observe(site: Site, readings: Mapping[str, Reading], time: float) -> State:
     return State(time, values, faults, assets, number(site.control.heartbeat))
 
 
-def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, float]:
+def _judge(site: Site, quantity: str, tag: Tag, reading: Reading, storage: float) -> tuple[str, float]:
     if reading.fault:
         raise ValueError(reading.fault)
     if not math.isfinite(reading.value):
@@ -108,32 +109,34 @@ def _judge(site: Site, quantity: str, tag: Tag, reading: Reading) -> tuple[str, 
     value = reading.value * site.tag_size(quantity)
     if tag.totaliser:  # a count, until the cleaner has two of them
         return quantity, value
-    reads = f"it reads {site.units.show(value, measure_of(quantity))}"
+
+    def absurd(why: str) -> ValueError:
+        return ValueError(f"it reads {site.units.show(value, measure_of(quantity))}, which {why}")
+
     if word in _WEATHER_RANGES:
         if not _WEATHER_RANGES[word][0] <= value <= _WEATHER_RANGES[word][1]:
-            raise ValueError(f"{reads}, which is not the weather's {word}. Check the node and its scale")
+            raise absurd(f"is not the weather's {word}. Check the node and its scale")
         return quantity, value
     if word in ("salinity", "removal_ratio"):
         if not 0 <= value <= (SALTIEST if word == "salinity" else 1.0):
-            raise ValueError(f"{reads}, which is not a {word.replace('_', ' ')}. Check the node and the tag's unit")
+            raise absurd(f"is not a {word.replace('_', ' ')}. Check the node and the tag's unit")
         return quantity, value
     if word in ("volume", "level"):
         tank = site.stores[part]
         volume = tank.volume_at(value) if word == "level" else value
         if not -GAUGE_ERROR <= volume / tank.overflow <= 1 + GAUGE_ERROR:
             store = "aquifer" if part in site.aquifers else "tank"
-            raise ValueError(f"{reads}, which the {store} cannot hold. Check the gauge and the tag's unit")
+            raise absurd(f"the {store} cannot hold. Check the gauge and the tag's unit")
         return f"{part}.volume", max(volume, 0.0)
     if word in _PUMP_RANGES:
         least, most = _PUMP_RANGES[word]
         if not least <= value <= most:
-            raise ValueError(f"{reads}, which is not a pump's {word}. Check the node and its scale")
+            raise absurd(f"is not a pump's {word}. Check the node and its scale")
         return quantity, max(value, 0.0)
-    storage = sum(tank.overflow for tank in site.stores.values()) or math.inf
     if abs(value) * MINUTE > storage:
-        raise ValueError(f"{reads}, which would move all the site's storage in a minute. Check the meter and its unit")
+        raise absurd("would move all the site's storage in a minute. Check the meter and its unit")
     if part in site.reverses:
         return quantity, value
     if value < 0 and -value * 1000 * 60 * MINUTE > site.smallest_tank:  # a meter at rest wanders a little around zero
-        raise ValueError(f"{reads}, which is backwards")
+        raise absurd("is backwards")
     return quantity, max(value, 0.0)
