@@ -9,6 +9,7 @@ from adapters.solver_process import SolverProcess
 from controller.errors import SolveError
 from controller.loop.planner import Planner
 from controller.observe.ledger import Ledger
+from tests.counting import CountingSolver, live_objects
 from tests.sites import one_tank
 
 SITE = site_from(one_tank(models__pumping__deadline="2s"))
@@ -50,13 +51,25 @@ def test_a_nan_is_refused_and_never_called_optimal(solver):
         solver.solve(replace(SITUATION, volumes={"hill": float("nan")}))
 
 
-def test_many_solves_leave_no_descriptor_or_thread_behind(solver):
-    both = psutil.Process(), psutil.Process(solver.pid)
-    solver.solve(SITUATION)
-    descriptors, threads = [it.num_fds() for it in both], threading.active_count()
+def test_many_solves_leave_no_descriptor_thread_file_or_object_behind(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    site = site_from(one_tank(models__pumping__horizon="6h", demands__town__uncertainty=0.1))
+    planner = Planner(site, "pumping", Ledger(300), 0)
 
-    for _ in range(200):
-        solver.solve(SITUATION)
+    def after(hours):
+        for hour in hours:
+            plan = solver.solve(planner.situation(hour * 3600, {"hill": 400 + hour}, {}, {}))
+        both = psutil.Process(), psutil.Process(solver.pid)
+        return [it.num_fds() for it in both], [it.num_threads() for it in both], plan.figures["objects"], live_objects()
 
-    assert [it.num_fds() for it in both] == descriptors
-    assert threading.active_count() <= threads + 2
+    with SolverProcess(site, "pumping", CountingSolver) as solver:
+        descriptors, threads, *objects = after(range(50))
+        later_descriptors, later_threads, *later_objects = after(range(50, 250))
+
+    assert later_descriptors[0] <= descriptors[0]  # another test's leavings may be collected meanwhile
+    assert later_descriptors[1] == descriptors[1]
+    assert later_threads[0] <= threads[0] + 2  # the last deadlines' timers may not have ended yet
+    assert later_threads[1] == threads[1]
+    assert all(later - first < 100 for first, later in zip(objects, later_objects, strict=True))  # under one a solve
+    assert not list(tmp_path.iterdir())
