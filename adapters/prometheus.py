@@ -64,6 +64,8 @@ class _LoopCollector(Collector):
                 _, waiting, refused = self._outbox.outbox()
                 yield GaugeMetricFamily("standpipe_outbox_events", "Events that wait for InfluxDB.", waiting)
                 yield CounterMetricFamily("standpipe_refused_points", "Points that InfluxDB refused.", refused)
+                meaning = "Events that waited too long for InfluxDB."
+                yield CounterMetricFamily("standpipe_abandoned_events", meaning, self._outbox.abandoned())
 
 
 def _ages(now: Status) -> Iterator[Metric]:

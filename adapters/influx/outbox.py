@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import threading
-from collections.abc import Callable, Iterator
-from datetime import datetime
-from typing import Any, Self
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
 
-from influxdb_client.client.influxdb_client import InfluxDBClient
-from influxdb_client.client.write.point import Point
-from influxdb_client.client.write_api import SYNCHRONOUS
-from influxdb_client.rest import ApiException
-from urllib3.exceptions import HTTPError
-
+from adapters.influx.points import points_of
+from adapters.influx.writer import TIMEOUT, UnsentError, Writer
 from adapters.journal import SqliteJournal
 from controller.errors import JournalError
-from controller.ports import Event
+from controller.site.calendar import HOUR
 from controller.site.live import InfluxDb
 
-EVENTS_AT_ONCE = 100
-TIMEOUT = 5.0
+EVENTS_AT_ONCE, POINTS_AT_ONCE = 100, 20_000
 PAUSE, LONGEST_PAUSE = 1.0, 30.0
-_MILLISECONDS: Any = "ms"  # the client's annotation names a class, but it takes the text
-_REFUSED = (400, 413, 422)
+LOSS_SHOWN = HOUR
+"""For how long the alarm stands after a point was refused or given up."""
 
 
 class Outbox:
@@ -32,11 +29,10 @@ class Outbox:
         self, settings: InfluxDb, token: str, site: str, journal: SqliteJournal, alarm: Callable[[str], None]
     ) -> None:
         self._settings, self._site, self._journal, self._alarm = settings, site, journal, alarm
-        self._client = InfluxDBClient(
-            settings.url.rstrip("/"), token or "", org=settings.org or "-", timeout=int(TIMEOUT * 1000)
-        )
-        self._writer = self._client.write_api(SYNCHRONOUS)
-        self._stop = threading.Event()
+        self._writer = Writer(settings, token or "")
+        self._failure, self._not_before = "", -math.inf
+        self._refused, self._abandoned, self._reason, self._lost_at = 0, 0, "", -math.inf
+        self._sending, self._stop = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="outbox", daemon=True)
 
     def __enter__(self) -> Self:
@@ -47,73 +43,70 @@ class Outbox:
         """Gives the last events a moment to go. What is left goes after the next start."""
         self._stop.set()
         self._thread.join(TIMEOUT)
-        self._client.close()  # type: ignore[no-untyped-call]
+        self._writer.close()
 
     def send(self) -> str:
-        """Sends all that waits. Returns why it could not, if it could not."""
+        """Sends all that waits, unless the server has asked for a pause. Returns why it could not, if it could not."""
+        with self._sending:
+            if time.monotonic() >= self._not_before:
+                self._failure = self._send_all()
+            if self._failure:
+                with suppress(JournalError):  # the loop raises that alarm
+                    self._abandon_old()
+            return self._failure
+
+    def losses(self) -> str:
+        """What InfluxDB will never have, while that is news."""
+        if time.monotonic() - self._lost_at > LOSS_SHOWN:
+            self._refused = self._abandoned = 0
+        refused = f'{self._refused} points were refused ({self._reason:.200}). See the journal\'s table "refused"'
+        abandoned = f"{self._abandoned} events waited longer than influxdb.backlog, and will not be sent"
+        return ". ".join(text for text, count in ((refused, self._refused), (abandoned, self._abandoned)) if count)
+
+    def _run(self) -> None:
+        pause = PAUSE
+        while not self._stop.wait(pause):
+            failure = self.send()
+            if not self._stop.is_set():
+                self._alarm(". ".join(filter(None, [failure, self.losses()])))
+            pause = min(2 * pause, LONGEST_PAUSE) if failure else PAUSE
+        self.send()
+
+    def _send_all(self) -> str:
         try:
-            while events := self._journal.events(self._journal.outbox()[0], EVENTS_AT_ONCE):
-                lines = [line for event in events.values() for line in lines_of(event, self._site)]
-                self._journal.mark_sent(max(events), self._write(lines))
-        except ApiException as error:
-            return f"InfluxDB answers {error.status} {error.reason}. Check its bucket and token; the points wait"
-        except (HTTPError, OSError) as error:
-            return f"InfluxDB at {self._settings.url} does not answer ({type(error).__name__}). The points wait"
+            while self._send_some():
+                pass
+        except UnsentError as error:
+            self._not_before = time.monotonic() + error.pause
+            return f"{error}. The points wait"
         except JournalError as error:
             return str(error)
         except Exception as error:  # noqa: BLE001 - a thread that died would raise no alarm
             return f"the outbox failed: {type(error).__name__}: {error}. The points wait"
         return ""
 
-    def _run(self) -> None:
-        pause = PAUSE
-        while not self._stop.wait(pause):
-            failure = self.send()
-            self._alarm(failure)
-            pause = min(2 * pause, LONGEST_PAUSE) if failure else PAUSE
-        self.send()
+    def _send_some(self) -> bool:
+        """Of two points that overwrite each other only the later is sent, so that no server has to choose."""
+        points, refused, last = dict[str, str](), dict[str, str](), 0
+        for last, event in self._journal.events(self._journal.outbox()[0], EVENTS_AT_ONCE).items():
+            try:
+                points |= points_of(last, event, self._site)
+            except (KeyError, TypeError, ValueError, OverflowError) as error:  # it would hold up all behind it
+                refused[f"event {last}"] = f"it gives no points: {error!r}"
+            if len(points) >= POINTS_AT_ONCE:
+                break
+        if last:
+            refused |= self._writer.write(list(points.values()))
+            self._journal.mark_sent(last, refused)
+        for reason in refused.values():
+            self._refused, self._reason, self._lost_at = self._refused + 1, reason, time.monotonic()
+        return bool(last)
 
-    def _write(self, lines: list[str]) -> dict[str, str]:
-        """A refused batch may have been written in part. It is halved until the lines at fault stand alone."""
-        try:
-            if lines:
-                self._writer.write(self._settings.bucket, record="\n".join(lines), write_precision=_MILLISECONDS)
-        except ApiException as error:
-            if error.status not in _REFUSED:
-                raise
-            if len(lines) == 1:
-                return {lines[0]: f"{error.status} {error.body!s:.500}"}
-            return self._write(lines[: len(lines) // 2]) | self._write(lines[len(lines) // 2 :])
-        return {}
-
-
-def lines_of(event: Event, site: str) -> Iterator[str]:
-    def line(measurement: str, tags: dict[str, str], time: float = event.time, **fields: Any) -> str:
-        # A field keeps the type that it is first written with, so every number is a float.
-        typed = {key: it.replace("\n", " ") if isinstance(it, str) else float(it) for key, it in fields.items()}
-        # No tag can end in a backslash, and the client would let the server drop it.
-        tags = {key: it + " " * it.endswith("\\") for key, it in {"site": site, **tags}.items()}
-        point = {"measurement": measurement, "tags": tags, "fields": typed, "time": round(time * 1e3)}
-        return str(Point.from_dict(point, _MILLISECONDS).to_line_protocol())
-
-    data = event.data
-    if event.kind == "readings":
-        yield from (line("reading", {"quantity": name}, value=value) for name, value in data.items())
-    elif event.kind == "estimates":
-        yield from (line("estimate", {"quantity": name}, value=value) for name, value in data.items())
-    elif event.kind == "write":
-        yield from (line("setpoint", {"quantity": name}, value=value) for name, value in data["values"].items())
-    elif event.kind == "plan":
-        model, summary = {"model": data["model"]}, {key: data[key] for key in ("number", "status", "solve_seconds")}
-        figures = {name: value for name, value in data["figures"].items() if not isinstance(value, list)}
-        yield line("plan", model, **summary, **figures, breaches=len(data["breaches"]))
-        times = [datetime.fromisoformat(time).timestamp() for time in data["times"]]
-        for name, values in data["series"].items():
-            for time, value in zip(times, values, strict=True):
-                yield line("planned", {**model, "quantity": name}, time, value=value)
-    elif event.kind == "cycle":
-        yield line("cycle", {"model": data["model"]}, failed=bool(data["failure"]), failure=data["failure"])
-    elif event.kind == "alarm":
-        yield line("alarm", {"name": data["name"]}, active=data["active"], message=data["message"])
-    elif event.kind == "control":
-        yield line("control", {}, mode=data["mode"], source=data["source"], assets=len(data["assets"]))
+    def _abandon_old(self) -> None:
+        """Only while the server takes nothing: one that works gets the whole record, however old."""
+        for newest in self._journal.latest("readings"):
+            edge = self._journal.recorded_before(newest.time, self._settings.backlog.usual)
+            while count := self._journal.abandon(edge, 1000):
+                self._abandoned, self._lost_at = self._abandoned + count, time.monotonic()
+                if self._stop.wait(0.01):  # a save that waits for the journal goes first
+                    return

@@ -58,10 +58,16 @@ groups:
         for: 1h
         labels: { severity: ticket }
         annotations:
-          summary: "Points have waited for InfluxDB for an hour. They are safe in the journal."
+          summary: "Points have waited for InfluxDB for an hour. They wait for as long as influxdb.backlog."
 
       - alert: StandpipePointsRefused
         expr: increase(standpipe_refused_points_total[1h]) > 0
         labels: { severity: ticket }
         annotations:
           summary: "InfluxDB has refused points. They are in the journal's table \"refused\"."
+
+      - alert: StandpipeEventsAbandoned
+        expr: increase(standpipe_abandoned_events_total[1h]) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: "Events have waited longer than influxdb.backlog. InfluxDB will not get them."

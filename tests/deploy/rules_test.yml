@@ -100,14 +100,21 @@ tests:
       - { series: 'standpipe_outbox_events{instance="drained"}', values: 200x30 1x40 }
       - { series: 'standpipe_refused_points_total{instance="old"}', values: 4x70 }
       - { series: 'standpipe_refused_points_total{instance="new"}', values: 0x60 1x10 }
+      - { series: 'standpipe_abandoned_events_total{instance="old"}', values: 9x70 }
+      - { series: 'standpipe_abandoned_events_total{instance="new"}', values: 0x60 5x10 }
     alert_rule_test:
       - eval_time: 70m
         alertname: StandpipeOutboxStuck
         exp_alerts:
           - exp_labels: { severity: ticket, instance: stuck }
-            exp_annotations: { summary: Points have waited for InfluxDB for an hour. They are safe in the journal. }
+            exp_annotations: { summary: Points have waited for InfluxDB for an hour. They wait for as long as influxdb.backlog. }
       - eval_time: 70m
         alertname: StandpipePointsRefused
         exp_alerts:
           - exp_labels: { severity: ticket, instance: new }
             exp_annotations: { summary: InfluxDB has refused points. They are in the journal's table "refused". }
+      - eval_time: 70m
+        alertname: StandpipeEventsAbandoned
+        exp_alerts:
+          - exp_labels: { severity: ticket, instance: new }
+            exp_annotations: { summary: Events have waited longer than influxdb.backlog. InfluxDB will not get them. }
