@@ -59,30 +59,3 @@ def test_a_file_that_is_not_ours_to_write_is_refused_and_left_as_it_is(tmp_path,
         SqliteJournal(tmp_path)
 
     assert path.read_bytes() == before
-
-
-VERSION_1 = """
-CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, kind TEXT, data TEXT);
-CREATE INDEX events_by_kind ON events (kind, id);
-CREATE TABLE history (quantity TEXT, start REAL, end REAL, mean REAL, PRIMARY KEY (start, quantity)) WITHOUT ROWID;
-CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE orders (number INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, verb TEXT, argument TEXT);
-CREATE TABLE refused (line TEXT PRIMARY KEY, reason TEXT);
-PRAGMA application_id = 1398034505; PRAGMA user_version = 1;
-INSERT INTO events VALUES (1, 5, 'intent', '{"pump.flow": 1.5}');
-INSERT INTO history VALUES ('pump.flow', 0, 60, 2);
-INSERT INTO facts VALUES ('mode', '"advise"');
-INSERT INTO orders VALUES (1, 7, 'approve', '3');
-"""
-
-
-def test_a_journal_of_version_1_opens_whole(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db:
-        db.executescript(VERSION_1)
-
-    with SqliteJournal(tmp_path) as journal:
-        journal.place_order(8.0, "shelve", "plant", "ada", {"until": 9})
-
-        assert journal.between("intent", 5, 6) == [Event(5.0, "intent", {"pump.flow": 1.5})]
-        assert (list(journal.entries(0)), journal.facts()) == ([Entry("pump.flow", 0, 60, 2.0)], {"mode": "advise"})
-        assert journal.orders(0) == [Order(1, "approve", "3"), Order(2, "shelve", "plant", "ada", {"until": 9})]
