@@ -8,6 +8,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from controller.highs import Status, configure, require_taken, solve
 from controller.models.drought.solver import Goal
 from controller.models.drought.storage import Gate, Gates, Spot, Store
 from controller.models.drought.workings import Workings
@@ -73,8 +74,7 @@ class _Mixed:
 
     def __init__(self, work: Workings, spillways: Collection[str]) -> None:
         self._work, self._highs = work, work.solver.copy()
-        for option, value in {**_EFFORT, "mip_feasibility_tolerance": 1e-8}.items():
-            self._highs.setOptionValue(option, value)
+        configure(self._highs, **_EFFORT, mip_feasibility_tolerance=1e-8)
         self._switches: dict[Spot, dict[Gate, int]] = {}
         for store in work.stores.values():
             most = self._most_outflow(store)
@@ -90,16 +90,16 @@ class _Mixed:
         for goal in (*goals, *ties):
             costs = np.zeros(width)
             np.subtract.at(costs, goal.places, goal.weights)
-            highs.changeColsCost(width, np.arange(width, dtype=np.int32), costs)
+            require_taken(highs.changeColsCost(width, np.arange(width, dtype=np.int32), costs))
             if values is not None:
                 highs.setSolution(width, np.arange(width, dtype=np.int32), values)
-            highs.run()
+            status = solve(highs)
             if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
                 values = np.array(highs.getSolution().col_value)
             if values is None:
                 return None, None
             score = goal.score(values)
-            best.append(score if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else np.nan)
+            best.append(score if status == Status.kOptimal else np.nan)
             terms = dict(zip(goal.places.tolist(), goal.weights.tolist(), strict=True))
             self._row(terms, low=score - 1e-9 * max(abs(score), 1.0))
         assert values is not None
@@ -146,4 +146,5 @@ class _Mixed:
         return column
 
     def _row(self, terms: Mapping[int, float], low: float = -np.inf, high: float = np.inf) -> None:
-        self._highs.addRow(low, high, len(terms), np.array(list(terms), np.int32), np.array(list(terms.values())))
+        columns, weights = np.array(list(terms), np.int32), np.array(list(terms.values()))
+        require_taken(self._highs.addRow(low, high, len(terms), columns, weights))

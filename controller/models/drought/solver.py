@@ -11,13 +11,13 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.core import Constraint, Var
 
 from controller.errors import SolveError
+from controller.highs import Status, configure, new_highs, require_all, require_finite, require_taken, solve
 from controller.models.drought.formulation import Term
 from controller.site.trace import Floats, Ints
 
 TOLERANCE = 1e-9
 _LENIENT = 1e-7
 _DUAL, _PRIMAL = 1, 4
-_Status = highspy.HighsModelStatus
 _UNBOUNDED = (
     "an objective has no upper limit, since a source without one can feed a river or earns a negative cost. "
     "Give the source or its link a max_flow"
@@ -38,13 +38,6 @@ class Goal(NamedTuple):
         return float(values[self.places] @ self.weights)
 
 
-def _new_highs() -> highspy.Highs:
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)  # the first count in a process holds for all its solves
-    return highs
-
-
 class Solver(Highs):  # type: ignore[misc]
     """Pyomo's persistent interface, with bounds and answers as arrays.
 
@@ -56,14 +49,14 @@ class Solver(Highs):  # type: ignore[misc]
     def __init__(self, model: Any) -> None:
         super().__init__()
         self._model = model
-        self._highs: Any = _new_highs()
+        # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
+        self._highs: Any = new_highs(dual_feasibility_tolerance=TOLERANCE, simplex_dual_edge_weight_strategy=1)
         self._solver_model = self._highs
         self._tolerance = TOLERANCE
-        self._highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
-        # Devex: steepest-edge weights are worked out anew after each added row, in time that grows as the square.
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self.add_variables([it for family in model.component_objects(Var) for it in family.values()])
+        variables = [it for family in model.component_objects(Var) for it in family.values()]
+        self.add_variables(variables)
         self.width = self._highs.getNumCol()
+        require_all(self.width, len(variables))
         lp = self._highs.getLp()
         self._written = np.array([lp.col_lower_, lp.col_upper_])
         self._sent, self._bounds = self._written.copy(), self._written.copy()
@@ -87,6 +80,7 @@ class Solver(Highs):  # type: ignore[misc]
     def add_rows(self, rows: list[Term]) -> Ints:
         self.add_constraints(rows)
         places = self._adopt_rows()
+        require_all(len(places), len(rows))
         self._rows |= zip(rows, places.tolist(), strict=True)
         return places
 
@@ -101,14 +95,15 @@ class Solver(Highs):  # type: ignore[misc]
         places, weights = (np.concatenate(it) for it in zip(*(amount for amount, _ in rows), strict=True))
         starts = np.cumsum([0, *(len(amount.places) for amount, _ in rows[:-1])], dtype=np.int32)
         low, high = np.full(len(rows), -np.inf), np.array([most for _, most in rows])
-        self._highs.addRows(len(rows), low, high, len(places), starts, places.astype(np.int32), weights)
+        require_finite(weights)
+        require_taken(self._highs.addRows(len(rows), low, high, len(places), starts, places.astype(np.int32), weights))
         return self._adopt_rows()
 
     def copy(self) -> highspy.Highs:
         """The programme with its present bounds, for another kind of solve."""
         self._send_bounds()
-        other = _new_highs()
-        other.passModel(self._highs.getLp())
+        other = new_highs()
+        require_taken(other.passModel(self._highs.getLp()))
         return other
 
     def restore(self) -> None:
@@ -127,22 +122,22 @@ class Solver(Highs):  # type: ignore[misc]
         self._send_bounds()
         costs = np.zeros(self.width)
         np.subtract.at(costs, goal.places, goal.weights)
-        self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs)
+        require_taken(self._highs.changeColsCost(self.width, np.arange(self.width, dtype=np.int32), costs))
         fits = self._last_plan_fits()
         # Under a new goal the dual method has nothing to build on, while the last plan is still nearly a plan.
         new_goal = self._costs is not None and not np.array_equal(costs, self._costs)
         self._costs = costs
         status = self._run(_PRIMAL if fits or new_goal else _DUAL, self._tolerance)
-        if status != _Status.kOptimal and (fits or status != _Status.kInfeasible):
+        if status != Status.kOptimal and (fits or status != Status.kInfeasible):
             # Goal after goal has left the programme no room, and rounding makes it seem to have less than none.
             self._tolerance = _LENIENT
-            if (status := self._run(_DUAL, _LENIENT)) != _Status.kOptimal:
+            if (status := self._run(_DUAL, _LENIENT)) != Status.kOptimal:
                 self.forget()
                 status = self._run(_DUAL, _LENIENT)
-        if status == _Status.kInfeasible:
+        if status == Status.kInfeasible:
             return False
-        if status != _Status.kOptimal:
-            raise SolveError(_UNBOUNDED if status == _Status.kUnbounded else f"HiGHS ended with {status.name}")
+        if status != Status.kOptimal:
+            raise SolveError(_UNBOUNDED if status == Status.kUnbounded else f"HiGHS ended with {status.name}")
         solution = self._highs.getSolution()
         self.values = np.array(solution.col_value + solution.row_value)
         self.duals = -np.array(solution.col_dual + solution.row_dual)
@@ -173,11 +168,9 @@ class Solver(Highs):  # type: ignore[misc]
         self._send_bounds()
         self._highs.setBasis(bookmark)
 
-    def _run(self, strategy: int, tolerance: float) -> Any:
-        self._highs.setOptionValue("simplex_strategy", strategy)
-        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        self._highs.run()
-        return self._highs.getModelStatus()
+    def _run(self, strategy: int, tolerance: float) -> Status:
+        configure(self._highs, simplex_strategy=strategy, primal_feasibility_tolerance=tolerance)
+        return solve(self._highs)
 
     def _adopt_rows(self) -> Ints:
         places = np.arange(len(self.low), self.width + self._highs.getNumRow())
@@ -196,7 +189,7 @@ class Solver(Highs):  # type: ignore[misc]
         changed = (self._bounds != self._sent).any(axis=0).nonzero()[0].astype(np.int32)
         columns, rows = changed[changed < self.width], changed[changed >= self.width]
         if len(columns):
-            self._highs.changeColsBounds(len(columns), columns, self.low[columns], self.high[columns])
+            require_taken(self._highs.changeColsBounds(len(columns), columns, self.low[columns], self.high[columns]))
         if len(rows):
-            self._highs.changeRowsBounds(len(rows), rows - self.width, self.low[rows], self.high[rows])
+            require_taken(self._highs.changeRowsBounds(len(rows), rows - self.width, self.low[rows], self.high[rows]))
         self._sent[:] = self._bounds

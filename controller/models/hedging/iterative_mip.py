@@ -12,6 +12,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Objective, Param, Var
 
 from controller.errors import SolveError
+from controller.highs import new_highs
 from controller.models.hedging.store import LEAST_SLOPE, Row, Store, simulate
 from controller.site.trace import Floats
 
@@ -28,6 +29,7 @@ BORROWING_COST = 100.0
 def iterative_mip(store: Store, seconds_left: Callable[[], float] = lambda: math.inf) -> Floats:
     """Twelve slopes. The iteration need not settle, so each answer is simulated and the best is kept."""
     model, solver, slopes = _build(store), Highs(), _first_slopes(store)
+    threads = new_highs().getOptions().threads
     tried = [np.full(12, LEAST_SLOPE), slopes]
     for _ in range(MOST_ITERATIONS):
         if (seconds := seconds_left()) <= 0:
@@ -38,10 +40,10 @@ def iterative_mip(store: Store, seconds_left: Callable[[], float] = lambda: math
             time_limit=min(seconds, 1e6),
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
-            threads=1,  # HiGHS keeps the first count that a process gives it, and the other models ask for one
+            threads=threads,
             solver_options={"output_flag": False},
         )
-        if results.incumbent_objective is None:
+        if results.incumbent_objective is None or math.isnan(results.incumbent_objective):
             if len(tried) == 2:
                 cause = f"iterative_mip found no triggers, as HiGHS ended with {results.termination_condition.name}"
                 raise SolveError(f'{cause}. Design on a few years, or use method = "exact"')

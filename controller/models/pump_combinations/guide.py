@@ -13,17 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from controller.blocks import assembled
+from controller.highs import Status, new_highs, solve
 from controller.models.pump_combinations.runs import Runner
 from controller.models.pump_combinations.sketch import Sketch
 from controller.site.calendar import HOUR
 from controller.site.trace import Floats, Ints
-
-_OPTIONS: dict[str, int | str] = {
-    "output_flag": False,
-    "threads": 1,
-    "presolve": "off",
-    "simplex_iteration_limit": 20_000,
-}
 
 
 class Guide:
@@ -114,10 +108,8 @@ class Guide:
             ]
         )
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        self._highs.passModel(lp)
+        self._highs = new_highs(presolve="off", simplex_iteration_limit=20_000)
+        self._highs.passModel(lp)  # one that is refused gives no planes, and the search goes on unguided
         self._bill_prices, self._slot = runner.bill_prices, 0
         self._planes = np.zeros((0, tanks + bills + settings + 1))
         by_row = [tanks, tanks, tanks, len(ones) // slots, bills, gauges]
@@ -163,9 +155,8 @@ class Guide:
         columns = np.append(shares, own).astype(np.int32)
         low = np.concatenate([np.zeros(len(shares)), levels, peaks])
         high = np.concatenate([(self._most[slot:] * allowed).ravel(), levels, np.full(bills, np.inf)])
-        self._highs.changeColsBounds(len(columns), columns, low, high)
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        refused = self._highs.changeColsBounds(len(columns), columns, low, high) == highspy.HighsStatus.kError
+        if refused or solve(self._highs) != Status.kOptimal:
             return None
         duals = np.array(self._highs.getSolution().col_dual)
         by_setting = (duals[shares].reshape(-1, settings).clip(None, 0) * self._most[slot:]).sum(axis=0)

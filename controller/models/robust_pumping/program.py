@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from controller.errors import SolveError
+from controller.highs import Status, configure, new_highs, require_finite, require_taken, solve
 from controller.site.trace import Floats
 
 _COST_SCALE = 1e3  # lifts the tie-breaking costs clear of the solver's tolerance
@@ -21,7 +22,6 @@ _PRICED = 1e-6  # a dual value under this is rounding
 _SMALL = 2500  # rows, under which presolve and careful pricing cost more than they save
 _CAREFUL, _DANTZIG = -1, 0
 _DUAL, _PRIMAL, _INTERIOR = 1, 4, -1
-_Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +35,14 @@ class Bounds:
 class Program:
     def __init__(self, matrix: csc_array) -> None:
         self._height, self._width = matrix.shape
-        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        highs.setOptionValue("ipm_iteration_limit", 300)
+        self._highs = highs = new_highs(ipm_iteration_limit=300)
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_ = lp.col_lower_ = lp.col_upper_ = np.zeros(self._width)
         lp.row_lower_ = lp.row_upper_ = np.zeros(self._height)
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-        if not np.isfinite(matrix.data).all() or highs.passModel(lp) == highspy.HighsStatus.kError:
-            raise SolveError("the solver refused the model: some number in it is not of usable size")
+        require_finite(matrix.data)
+        require_taken(highs.passModel(lp))
 
     def minimise(self, bounds: Bounds, objectives: Sequence[Floats]) -> Floats | None:
         """Minimises each objective among the optima of those before it. None if the bounds cannot all hold."""
@@ -55,14 +52,14 @@ class Program:
         first, *later = objectives
         # An objective that leaves ties for later ones to break is flat, and the simplex method wanders on it.
         status = self._solve(bounds, first, _INTERIOR if later and self._height >= _SMALL else _DUAL)
-        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
-        if status != _Status.kOptimal:
+        if status != Status.kOptimal:
             raise SolveError(f"the solver stopped with: {self._highs.modelStatusToString(status)}")
         solution = self._solution()
         for objective in later:
             bounds = self._optima_within(bounds)
-            if self._solve(bounds, objective, _PRIMAL) != _Status.kOptimal:
+            if self._solve(bounds, objective, _PRIMAL) != Status.kOptimal:
                 break  # if rounding closed the sliver of optima that an earlier objective left, its optimum stands
             solution = self._solution()
         return solution
@@ -77,16 +74,19 @@ class Program:
         """
         count = columns.shape[1]
         zeros, starts, rows = np.zeros(count), columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
-        self._highs.addCols(count, zeros, zeros, zeros + np.inf, columns.nnz, starts, rows, columns.data)
-        return self._solution() if self._run(_PRIMAL) == _Status.kOptimal else None
+        require_finite(columns.data)
+        require_taken(self._highs.addCols(count, zeros, zeros, zeros + np.inf, columns.nnz, starts, rows, columns.data))
+        return self._solution() if self._run(_PRIMAL) == Status.kOptimal else None
 
-    def _solve(self, bounds: Bounds, objective: Floats, method: int) -> highspy.HighsModelStatus:
+    def _solve(self, bounds: Bounds, objective: Floats, method: int) -> Status:
         highs = self._highs
         columns, rows = np.arange(self._width, dtype=np.int32), np.arange(self._height, dtype=np.int32)
         cost = np.append(objective, np.zeros(self._width - len(objective)))
-        highs.changeColsCost(self._width, columns, cost * _COST_SCALE)
-        highs.changeColsBounds(self._width, columns, bounds.column_low, bounds.column_high)
-        highs.changeRowsBounds(self._height, rows, bounds.row_low, bounds.row_high)  # type: ignore[attr-defined]
+        require_taken(
+            highs.changeColsCost(self._width, columns, cost * _COST_SCALE),
+            highs.changeColsBounds(self._width, columns, bounds.column_low, bounds.column_high),
+            highs.changeRowsBounds(self._height, rows, bounds.row_low, bounds.row_high),  # type: ignore[attr-defined]
+        )
         return self._run(method)
 
     def _optima_within(self, bounds: Bounds) -> Bounds:
@@ -110,18 +110,16 @@ class Program:
             highs.deleteCols(len(added), added)
         highs.clearSolver()
 
-    def _run(self, method: int) -> highspy.HighsModelStatus:
+    def _run(self, method: int) -> Status:
         """The primal method suits a start from a feasible point. Where a method loses its way, another starts anew."""
         highs = self._highs
         for attempt in self._attempts(method):
-            for option, value in attempt.items():
-                highs.setOptionValue(option, value)
-            highs.run()
-            status = highs.getModelStatus()
-            if status in (_Status.kOptimal, _Status.kInfeasible):
+            configure(highs, **attempt)
+            status = solve(highs)
+            if status in (Status.kOptimal, Status.kInfeasible):
                 break
             highs.clearSolver()
-        if status == _Status.kUnbounded:
+        if status == Status.kUnbounded:
             raise SolveError("the cost can fall without end. Give a max_flow to each link that earns money")
         return status
 

@@ -12,13 +12,13 @@ import highspy
 import numpy as np
 
 from controller.errors import SolveError
+from controller.highs import Status, configure, new_highs, require_taken, solve
 from controller.models.salinity.curves import PIECES, Pieces
 from controller.models.salinity.formulation import Rank
 from controller.models.salinity.programme import DRY, ONE, Programme
 from controller.site.trace import Floats, Ints
 
 _DUAL, _PRIMAL = 1, 4
-_Status = highspy.HighsModelStatus
 _UNBOUNDED = (
     "the cost has no lower limit, since water without a max_flow earns a negative cost. "
     "Give the source, or the links that lead out of the system or round in a loop, a max_flow"
@@ -52,12 +52,9 @@ class Linear:
         self.programme = it = programme
         self.work = 0.0
         """A measure of time that is the same on every run."""
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        options = {"output_flag": False, "threads": 1, "simplex_dual_edge_weight_strategy": 1}
-        for name, value in (
-            options | {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
-        ).items():
-            self._highs.setOptionValue(name, value)
+        self._highs: Any = new_highs(
+            simplex_dual_edge_weight_strategy=1, primal_feasibility_tolerance=1e-8, dual_feasibility_tolerance=1e-8
+        )
         # A curve that is only a cost is a row of pieces side by side. Any other lies above a row for each piece.
         curves = it.curves
         self._flat = flat = (curves.per == ONE) & ~it.limited[curves.height]
@@ -101,19 +98,19 @@ class Linear:
         highs, lp, (low, high) = self._highs, self._highs.getLp(), (low.copy(), high.copy())
         cost, every = np.array(lp.col_cost_), np.arange(self._shape[1], dtype=np.int32)
         highs.addRow(-np.inf, ceiling - lp.offset_, np.count_nonzero(cost), every[cost != 0], cost[cost != 0])
-        highs.changeColsCost(len(every), every, 0 * cost)
-        highs.setOptionValue("simplex_strategy", _PRIMAL)
+        require_taken(highs.changeColsCost(len(every), every, np.zeros(len(every))))
+        configure(highs, simplex_strategy=_PRIMAL)
         for bounds, sign in ((low, 1.0), (high, -1.0)):
             reached = high[columns] - low[columns] < 1e-4
             for index, column in enumerate(columns.tolist()):
                 if not reached[index]:
                     highs.changeColCost(column, sign)
-                    if self._timed(0.3) == _Status.kOptimal:
+                    if self._timed(0.3) == Status.kOptimal:
                         found = np.array(highs.getSolution().col_value)[columns]
                         reached |= sign * (found - bounds[columns]) < 1e-5
                         bounds[column] = sign * max(sign * bounds[column], sign * found[index] - 1e-5)
                     highs.changeColCost(column, 0.0)
-        highs.setOptionValue("simplex_strategy", _DUAL)
+        configure(highs, simplex_strategy=_DUAL)
         return low, high
 
     def tangent(
@@ -174,7 +171,7 @@ class Linear:
         passed = self._highs.passModel(
             *sizes, cost, lower, upper, row_low, row_high, *matrix, np.zeros(width, np.int32)
         )
-        if passed == highspy.HighsStatus.kError:
+        if passed == highspy.HighsStatus.kError or np.isnan(values).any():  # HiGHS takes a NaN for zero
             raise UnsolvedError("the site's numbers are too far apart in size for HiGHS. Check their units")
         if not self._run(basis, relaxed=penalty is None):
             return None
@@ -187,28 +184,27 @@ class Linear:
     def _run(self, basis: Any, *, relaxed: bool) -> bool:
         """HiGHS's own scaling doubles the time, and so is kept for a solve that has ended in doubt."""
         highs, size = self._highs, sum(self._shape)
-        highs.setOptionValue("simplex_iteration_limit", 1000 + 5 * size)
+        configure(highs, simplex_iteration_limit=1000 + 5 * size)
         for start, presolve, scaling in (
             (basis, "on" if basis is None else "off", 0),
             (None, "on", 2),
             (None, "off", 2),
         ):
-            highs.setOptionValue("simplex_scale_strategy", scaling)
-            highs.setOptionValue("presolve", presolve)
+            configure(highs, simplex_scale_strategy=scaling, presolve=presolve)
             highs.clearSolver() if start is None else highs.setBasis(start)
             status = self._timed(1.0)
-            if status == _Status.kOptimal or (status == _Status.kInfeasible and presolve == "off"):
-                return bool(status == _Status.kOptimal)
-        if status == _Status.kUnbounded and relaxed:
+            if status == Status.kOptimal or (status == Status.kInfeasible and presolve == "off"):
+                return status == Status.kOptimal
+        if status == Status.kUnbounded and relaxed:
             raise SolveError(_UNBOUNDED)
         raise UnsolvedError(f"HiGHS ended with {status.name}")
 
-    def _timed(self, setting_up: float) -> Any:
-        self._highs.run()
+    def _timed(self, setting_up: float) -> Status:
+        status = solve(self._highs)
         size, (known, count) = sum(self._shape), self._highs.getInfoValue("simplex_iteration_count")
         pivots = max(count, 0) if known == highspy.HighsStatus.kOk else 0  # after a failure it is any number
         self.work += setting_up * (500 + size) + pivots * (10 + size / 500)
-        return self._highs.getModelStatus()
+        return status
 
 
 def _blocks(*sizes: Any) -> list[Ints]:
