@@ -14,6 +14,7 @@ from typing import Any
 
 import epanet as toolkit
 
+from adapters.epanet.lines import safe_lines
 from controller.errors import SolveError
 
 # The toolkit's codes.
@@ -26,8 +27,7 @@ FLOW, VELOCITY, STATUS, SETTING, POWER, LINK_STATE = 8, 9, 11, 12, 13, 16
 SPEED_PATTERN, PRICE, PRICE_PATTERN = 15, 21, 22
 DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP, CLOCK_START, TIME = 0, 1, 3, 4, 5, 10, 11
 DEMAND_FACTOR, GLOBAL_PRICE, GLOBAL_PRICE_PATTERN, EXTRA_TRIALS, DEFAULT_PATTERN = 4, 9, 10, 14, 23
-
-_FILE_OPTIONS = {"[OPTIONS]": ("HYDR", "MAP"), "[REPORT]": ("FILE",)}  # EPANET knows a keyword by how it begins
+DEMAND_MET, FULL_DEMAND = 31, 32
 
 DAY, WEEK = 86400, 7 * 86400
 FOOT = 0.3048
@@ -52,9 +52,9 @@ class Project:
     """Raises `ValueError`, with the line and the reason, for a file that EPANET rejects."""
 
     def __init__(self, text: str) -> None:
+        lines = safe_lines(text)
         _, self.handle = toolkit.EN_createproject()
         self.close = weakref.finalize(self, _delete, self.handle)
-        lines = _safe_lines(text)
         with tempfile.TemporaryDirectory(prefix="standpipe-") as folder:
             source, report = Path(folder, "network.inp"), Path(folder, "report.txt")
             source.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -141,19 +141,6 @@ class Project:
 def _delete(handle: object) -> None:
     toolkit.EN_closeH(handle)  # nothing else frees the solver's matrix
     toolkit.EN_deleteproject(handle)
-
-
-def _safe_lines(text: str) -> list[str]:
-    """Blanks the options that name other files, and comments: EPANET reads the tail of a long one as data."""
-    lines, section = [], ""
-    for whole in text.split("\n"):
-        line = whole.partition(";")[0].rstrip()
-        word = line.lstrip(' \t"').upper()
-        if word.startswith("["):
-            section = word
-        names_file = any(section.startswith(name) and word.startswith(keys) for name, keys in _FILE_OPTIONS.items())
-        lines.append("" if names_file else line)
-    return lines
 
 
 def _reason(code: int, report: str, source: list[str]) -> str:

@@ -9,8 +9,9 @@ import epanet as toolkit
 import numpy as np
 
 from adapters.epanet import project as en
+from adapters.epanet.supply import Supply
 from controller.errors import SolveError
-from controller.site.layout import FILE_CONTROLS, Gauge, Moments, Period
+from controller.site.layout import FILE_CONTROLS, UNBALANCED, Gauge, Moments, Period
 from controller.site.trace import Floats, Ints
 
 _MONDAY = 4 * en.DAY  # the first one of 1970
@@ -18,7 +19,6 @@ _NO_ACTION = (-1, -1e10)
 _SHUT, _OPEN = -1.0, -2.0  # a link's position, where that is not a setting
 _SWITCHED_OFF, _REGULATING = 2, 4  # of a link's states; the lower ones are closed by the hydraulics alone
 _AT_LIMIT = 1e-11
-_UNBALANCED = 1  # EPANET's warning
 
 
 class Epanet:
@@ -36,6 +36,7 @@ class Epanet:
         project.call("setoption", en.EXTRA_TRIALS, max(project.call("getoption", en.EXTRA_TRIALS), 10))
         self._factor = project.call("getoption", en.DEMAND_FACTOR)
         self._zones = [self._make_zone(number, junctions) for number, junctions in enumerate(zones)]
+        self._supply = Supply(project)
 
         self._tanks, self._pumps = list(project.nodes_of(en.TANK).values()), list(project.links_of(en.PUMP).values())
         self._patterns = {pump: project.call("getlinkvalue", pump, en.SPEED_PATTERN) for pump in self._pumps}
@@ -100,7 +101,9 @@ class Epanet:
                 # A trial starts from another state's flows, and may need more iterations for that. An uninterrupted
                 # run gets none, as it must show what EPANET alone would.
                 if code and before is None and (period.most_moments or end - start == 1):
-                    code = again if (again := toolkit.EN_runH(handle)[0]) < 100 else _UNBALANCED
+                    code = again if (again := toolkit.EN_runH(handle)[0]) < 100 else UNBALANCED
+                if code or self._supply.by_pressure:
+                    code = self._supply.warning(code)
                 row = [link_value(handle, pump, it)[1] for it in (en.POWER, en.FLOW, en.LINK_STATE) for pump in pumps]
                 row += [link_value(handle, link, it)[1] for link, it in self._in_links]
                 to_next_pattern = self._pattern_step - (clock + self._pattern_start) % self._pattern_step
@@ -109,11 +112,13 @@ class Epanet:
                 if seconds <= 0:
                     raise SolveError("EPANET stopped before the end of a step")
                 if len(rows) - first[-1] + 1 == period.most_moments and now + seconds < end:
-                    seconds, code = end - now, _UNBALANCED
+                    seconds, code = end - now, UNBALANCED
                 now += seconds
                 rows.append([seconds, code, *row, *[node_value(handle, node, en.HEAD)[1] for node in heads]])
             positions.append(self._positions() if self._moved else [])
-        return self._moments(np.array(first), np.array(rows), np.array(positions), period.seconds / (end - start))
+        return self._moments(
+            np.array(first), _finite(np.array(rows), period), np.array(positions), period.seconds / (end - start)
+        )
 
     def _settle_on(self, speeds: list[float], clock: int) -> None:
         self._set_pumps(speeds)
@@ -213,7 +218,7 @@ class Epanet:
         tanks = [self._project.call("getnodevalue", tank, en.HEAD) for tank in self._tanks]
         self._project.call("initH", 10)
         nothing = [0.0] * (3 * len(self._pumps) + len(self._in_links))
-        return [seconds, _UNBALANCED, *nothing, *tanks, *self._floors[len(tanks) :]]
+        return [seconds, UNBALANCED, *nothing, *tanks, *self._floors[len(tanks) :]]
 
     def _make_zone(self, number: int, junctions: Sequence[str]) -> int:
         """Gives the junctions one pattern of one value, and base demands that add up to 1."""
@@ -227,3 +232,13 @@ class Epanet:
             share = mean / sum(means) if sum(means) else 1 / len(nodes)
             call("adddemand", node, share, f"standpipe~{number}", "")
         return int(pattern)
+
+
+def _finite(rows: Floats, period: Period) -> Floats:
+    """EPANET takes a NaN for convergence. It spoils a trial, and fails any other run."""
+    if (finite := np.isfinite(rows)).all():
+        return rows
+    if not period.most_moments:
+        raise SolveError("EPANET gives a result that is not finite. Look in its file for a number of absurd size")
+    rows[~finite.all(axis=1), 1] = UNBALANCED
+    return np.where(finite, rows, 0.0)

@@ -8,7 +8,9 @@ from typing import Literal, NamedTuple, Protocol
 
 from controller.site.trace import Floats, Ints
 
-CUT_OFF = (3, 6)
+UNBALANCED, DISCONNECTED, LOW_PRESSURE = 1, 3, 6
+"""Of EPANET's warnings, the gravest first."""
+CUT_OFF = (DISCONNECTED, LOW_PRESSURE)
 """The warnings with which EPANET goes on serving demand that nothing can reach."""
 FILE_CONTROLS = -1.0
 """In place of a speed: the pump is left to the file's own controls, rules and pattern."""
@@ -63,7 +65,7 @@ class Moments(NamedTuple):
     """The kW, the flow, and 1 if it is switched on, for each pump."""
     gauges: Floats
     warnings: Ints
-    """EPANET's code, or 0."""
+    """The code of EPANET's gravest warning, or 0."""
     states: Floats
     """Where each run ends."""
 

@@ -196,11 +196,14 @@ def test_two_sites_plan_at_once_from_a_read_only_folder_and_leave_no_file(tmp_pa
     (folders[1] / "hill.inp").write_text(network("[ENERGY]\nGlobal Efficiency 37.5"), encoding="utf-8")
     monkeypatch.setattr(tempfile, "tempdir", str(folders[3]))
     monkeypatch.chdir(folders[2])
-    folders[2].chmod(0o555)
+    for folder in folders[:3]:
+        os.utime(folder, (0, 0))  # root may write anyway, and even a file that is removed again would show in this
+        folder.chmod(0o555)
     with ThreadPoolExecutor(2) as pool:
         costs = [result["figures"]["cost"] for result in pool.map(plan, folders[:2])]
     assert costs == pytest.approx([4.71, 9.42], rel=0.005)
     assert [path.name for path in tmp_path.glob("*/*")] == ["hill.inp"] * 2
+    assert [folder.stat().st_mtime for folder in folders[:2]] == [0, 0]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="only there can the working folder be removed")

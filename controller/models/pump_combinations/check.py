@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.errors import SolveError
-from controller.models.pump_combinations.day import BRIM, FLOOR_SECONDS, TOLERANCE, Day
+from controller.models.pump_combinations.day import BRIM, FLOOR_SECONDS, TOLERANCE, Day, is_cut_off
 from controller.plans import Breach
 from controller.site.calendar import DAY, HOUR
+from controller.site.layout import UNBALANCED
 from controller.site.trace import Floats, Ints
 from controller.site.units import Measure
 
@@ -20,7 +21,7 @@ _WARNINGS = {
     3: "part of the network is cut off",
     4: "a pump cannot deliver its flow or head",
     5: "a valve cannot deliver its flow",
-    6: "some junction has a negative pressure",
+    6: "some junction has a negative pressure, or too little for its demand",
 }
 
 
@@ -125,8 +126,14 @@ class _Run:
         over = self.power @ day.billed_to - day.values(day.tariffs, "max_power")[self.slot]
         for name, excess in zip(day.tariffs, over.T, strict=True):
             yield from _worst(name, "max_power", "power", starts, excess, 1e-6, cause)
-        unbalanced = self.seconds * (self.warnings == 1)
+        unbalanced = self.seconds * (self.warnings == UNBALANCED)
         yield from _worst("hydraulics", "balance", "duration", starts, unbalanced, 0.0, "EPANET did not converge")
+        dry = self.seconds * is_cut_off(day.is_empty(self.levels[:-1], self.levels[1:], self.warnings), self.warnings)
+        if dry.any():
+            cause = f"{self._hindrances()}no water can reach some junction's demand"
+            yield Breach(
+                "hydraulics", "connection", float(starts[(dry > 0).argmax()]), float(dry.sum()), "duration", cause
+            )
 
     def _hindrances(self) -> str:
         day, causes = self._day, []

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.plans import Situation
-from controller.site.layout import CUT_OFF, FILE_CONTROLS, Hydraulics, Period
+from controller.site.layout import CUT_OFF, DISCONNECTED, FILE_CONTROLS, Hydraulics, Period
 from controller.site.piped import SCALE, Piped
 from controller.site.site import Site
 from controller.site.trace import Floats, Ints
@@ -152,3 +152,8 @@ class Day:
         """The state now. A level that is measured beyond its tank is taken at the limit."""
         levels = self.levels(np.array([self.situation.volumes[name] for name in self.tanks]))
         return np.append(levels, self.hydraulics.initial[len(levels) :])
+
+
+def is_cut_off(empty: Floats, warnings: Ints) -> Floats:
+    """1 for each moment at which some demand gets no water, though no tank is empty: as behind a booster that rests."""
+    return np.asarray((warnings == DISCONNECTED) & ~empty.any(axis=1), dtype=float)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from controller.models.pump_combinations.choices import Choices
-from controller.models.pump_combinations.day import BRIM, FLOOR_SECONDS, TOLERANCE, Day
+from controller.models.pump_combinations.day import BRIM, FLOOR_SECONDS, TOLERANCE, Day, is_cut_off
 from controller.site.calendar import DAY, HOUR
-from controller.site.layout import Hydraulics, Moments
+from controller.site.layout import UNBALANCED, Hydraulics, Moments
 from controller.site.trace import Floats, Ints
 
-UNBALANCED = 1
 NO_FLOW = 1e-6
 _CARE = 0.97  # of each tolerance, so that the confirming run's rounding does not cross it
 _BAND_TOLERANCE = 0.001
@@ -130,8 +129,11 @@ class Runner:
         excess = moments.gauges * self.signs - self.bounds
         broken = over + under + self._gauged(excess) + self._strain(moments, power, slot)
         harm = runs.harm + np.add.reduceat(broken * hours, first)
+        unserved = stranded.sum(axis=1) + np.add.reduceat(
+            is_cut_off(on_floor, moments.warnings) * moments.seconds, first
+        )
         # EPANET does not say how much goes unmet, but it is more for each pump that rests.
-        harm += 5 * stranded.sum(axis=1) / HOUR * (1 + (speeds == 0).mean(axis=1))
+        harm += 5 * unserved / HOUR * (1 + (speeds == 0).mean(axis=1))
 
         ends = moments.states[:, :tanks]
         risk = runs.risk + np.add.reduceat(self._gauged(excess + self.gauge_margins[slot]) * hours, first)
