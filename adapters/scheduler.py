@@ -51,11 +51,15 @@ def keep_running(
     scheduler.start()
     # Ticks keep to the monotonic clock: APScheduler keeps to the wall clock, and would sleep through a step back.
     due = time.monotonic() + heartbeat / clock.speed
-    while not stop.wait(due - time.monotonic()):
-        due = time.monotonic() + heartbeat / clock.speed
-        tick()
-        for name, tier in loop.tiers.items():
-            if tier.timeline.is_due or tier.wants_plan:
-                jobs[name].modify(next_run_time=datetime.now(UTC))
+    try:
+        while not stop.wait(due - time.monotonic()):
+            due = time.monotonic() + heartbeat / clock.speed
+            tick()
+            for name, tier in loop.tiers.items():
+                if tier.timeline.is_due or tier.wants_plan:
+                    jobs[name].modify(next_run_time=datetime.now(UTC))
+    except BaseException:
+        scheduler.shutdown(wait=False)  # its thread would go on running cycles, and each of those beats
+        raise
     scheduler.pause()
     return scheduler.shutdown  # type: ignore[no-any-return]
