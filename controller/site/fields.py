@@ -70,7 +70,7 @@ def _possible(value: float, size: float, measure: Measure) -> float:
 def time_zone(name: object) -> ZoneInfo:
     try:
         return ZoneInfo(str(name))
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, OSError, TypeError, RecursionError):  # the name is imported as a package
         hint = suggest(str(name), available_timezones())
         remedy = hint if hint.startswith("Did") else 'Write one like "Europe/Rome" or "UTC".'
         raise ValueError(f"{written(name)} is not a time zone. {remedy}") from None
