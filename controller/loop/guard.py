@@ -16,6 +16,8 @@ from controller.site.site import Site
 
 SLACK = 0.01
 """The share by which rounding and the noise of meters may take pumps over a limit that they share."""
+UNMOVED = 0.1
+"""Of its `max_change`. A pump that is found this near its last setpoint may never have left it."""
 
 
 class RefusedError(Exception):
@@ -79,12 +81,26 @@ class Guard:
         values: Mapping[str, float],
         type_of: Callable[[str], NodeType | None],
     ) -> tuple[dict[str, Allowed], dict[str, str]]:
-        for quantity in wanted:
-            if quantity not in in_force and (present := present_flow(self._site, state, quantity)) is not None:
-                self.note(quantity, present, state.time)
+        unseen = {it for it in wanted if it not in in_force and not self._take_over(it, state)}
+        wanted = {quantity: flow for quantity, flow in wanted.items() if quantity not in unseen}
         rest = [name for name in self._site.pumps if f"{name}.flow" not in wanted]
         others = {f"{name}.flow": flow for name, flow in present_flows(self._site, state, rest).items()}
-        return self.allow_together(wanted, others, state.time, values, type_of)
+        allowed, refused = self.allow_together(wanted, others, state.time, values, type_of)
+        return allowed, refused | dict.fromkeys(unseen, "its flow is not known, so its max_change cannot be kept")
+
+    def _take_over(self, quantity: str, state: State) -> bool:
+        """Starts a ramp from the present flow. Returns False if that is needed, and not known."""
+        link, now = self._site.links.get(quantity.rpartition(".")[0]), state.time
+        if link is None or not (rate := link.max_change):
+            return True
+        # Under the PLC's own control, the setpoint's node holds whatever was last written.
+        if quantity in state.faults or (flow := present_flow(self._site, state, quantity)) is None:
+            return False
+        if (changes := self.changes.get(quantity)) and abs(flow - changes[-1][1]) <= UNMOVED * rate.amount:
+            # The gap may be no more than a leap of the clock, which must not free the ramp.
+            self.changes[quantity] = [(time + now - changes[-1][0], it) for time, it in changes]
+        self.note(quantity, flow, now)
+        return True
 
     def allow_together(
         self,

@@ -19,9 +19,11 @@ from controller.site.site import Site
 
 
 class SwitchDrive:
-    def __init__(self, site: Site, piped: Piped, record: Record, facts: Mapping[str, Any]) -> None:
+    def __init__(
+        self, site: Site, piped: Piped, record: Record, facts: Mapping[str, Any], *, live: bool = False
+    ) -> None:
         self._site, self._record, self._setpoints = site, record, setpoint_names(site, piped)
-        self._duties, self._history = find_duties(piped), History(site, piped)
+        self._duties, self._history = find_duties(piped), History(site, piped, live=live)
         self._tagged = {quantity.rpartition(".")[0] for quantity in site.tags}
         self.guard = SwitchGuard(site, piped, self._history)
         self.guard.recall(facts)

@@ -37,6 +37,7 @@ class SwitchGuard:
             pump = quantity.rpartition(".")[0]
             try:
                 self._require_writable(quantity, speed, type_of)
+                self._require_seen(pump)
                 verdicts[pump], quantities[pump] = self._judge(pump, speed, state.time, values), quantity
             except RefusedError as error:
                 refused[quantity] = f"the guard refused it: {error}"
@@ -73,6 +74,11 @@ class SwitchGuard:
         for speed in self._piped.speeds_of(quantity.rpartition(".")[0]):
             if node.whole and node.nearest(speed, speed, speed) is None:
                 raise RefusedError(f"a node of type {node.name} cannot hold a speed of {speed:g}")
+
+    def _require_seen(self, pump: str) -> None:
+        station = self._piped.station_of[pump]
+        if pump in self._history.unseen and (station.min_on or station.min_off or station.max_starts is not None):
+            raise RefusedError("no trusted tag shows whether it runs, so its starts and run times cannot be kept")
 
     def _judge(self, pump: str, wanted: float, now: float, values: Mapping[str, float]) -> Allowed:
         if not values[f"{pump}.max_on"]:  # an outage overrules min_on

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,16 +23,23 @@ def setpoint_names(site: Site, piped: Piped) -> dict[str, str]:
 
 
 class History:
-    """A pump of which nothing is on record is taken to have been as it is found for long."""
+    """A pump that has been out of sight for longer than the watchdog may have just been switched, and is taken to be.
 
-    def __init__(self, site: Site, piped: Piped) -> None:
-        self._piped, self._setpoints = piped, setpoint_names(site, piped)
+    So is one that a `live` loop sees for the first time. In a replay it has been as it is found for long.
+    """
+
+    def __init__(self, site: Site, piped: Piped, *, live: bool = False) -> None:
+        self._piped, self._setpoints, self._live = piped, setpoint_names(site, piped), live
         self._patience = site.control.watchdog.usual
+        self._tagged = {quantity.rpartition(".")[0] for quantity in site.tags}
         self._pasts: dict[str, PumpPast] = {}
         self._unconfirmed: dict[str, PumpPast] = {}
         """How each pump stood before a command that was sent since the last reading."""
-        self._behind: Sequence[float] | None = None
-        """While the clock is behind the record: the time that the record had reached, and the last reading's."""
+        self._seen_at: dict[str, float] = {}
+        self._told_at: dict[str, float] = {}
+        """When each was last told to start or stop."""
+        self.unseen: set[str] = set()
+        """The pumps that somebody else runs, and whose tags have failed."""
 
     def __getitem__(self, pump: str) -> PumpPast:
         return self._pasts.get(pump) or PumpPast(0.0, 0.0)
@@ -43,15 +50,18 @@ class History:
 
     def saved(self) -> dict[str, Any]:
         pumps = {pump: (past.speed, past.since, past.starts) for pump, past in self._pasts.items()}
-        return {"pumps": pumps, "pumps_behind": self._behind}
+        return {"pumps": pumps, "pumps_seen": dict(self._seen_at), "pumps_told": dict(self._told_at)}
 
     def restore(self, facts: Mapping[str, Any]) -> None:
-        saved, self._behind = facts.get("pumps", {}), facts.get("pumps_behind")
+        saved = facts.get("pumps", {})
         self._pasts = {pump: PumpPast(speed, since, tuple(starts)) for pump, (speed, since, starts) in saved.items()}
+        self._seen_at, self._told_at = dict(facts.get("pumps_seen", {})), dict(facts.get("pumps_told", {}))
 
     def command(self, pump: str, speed: float, now: float) -> None:
         """It is about to be told this speed, which counts unless the next reading shows that the write was lost."""
         self._unconfirmed[pump] = self[pump]
+        if bool(speed) != bool(self[pump].speed):
+            self._told_at[pump] = now
         self.note(pump, speed, now)
 
     def note(self, pump: str, speed: float, now: float) -> None:
@@ -64,59 +74,67 @@ class History:
 
     def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
         """Returns the setpoints that their pumps do not obey. A pump has the watchdog's time to answer a command."""
-        now, disobeyed = state.time, {}
+        now, disobeyed, self.unseen = state.time, {}, set()
         self._forget_lost_writes(state, in_force)
-        self._follow_clock(now)
         for pump, quantity in self._setpoints.items():
-            self._age(pump, now)
             asset, speed = state.assets.get(quantity), self._reported(pump, state)
             ours = asset is not None and asset.remote and asset.enabled is not False
-            if ours and self._is_answering(pump, state):
-                continue
             if ours and quantity in in_force:
-                if speed is None or bool(speed) == bool(in_force[quantity]):
+                self._catch_up(pump, now)
+                if speed is None or bool(speed) == bool(in_force[quantity]) or self._is_answering(pump, state):
                     continue
                 disobeyed[quantity] = "it runs, though told to stop" if speed else "it rests, though told to run"
-            elif speed is None and asset and asset.remote is False and asset.setpoint is not None:
-                speed = asset.setpoint * (asset.setpoint > TURNING)  # in local, the PLC shows the real speed there
-            elif speed is None:
-                speed = self._metered(pump, state)
-            if speed is not None:
-                self._pasts.setdefault(pump, PumpPast(speed, 0.0))
-                self.note(pump, speed, now)
+            else:
+                if speed is None and asset and asset.remote is False and asset.setpoint is not None:
+                    speed = asset.setpoint * (asset.setpoint > TURNING)  # in local, the PLC shows the real speed there
+                speed = self._metered(pump, state) if speed is None else speed
+                if speed is None and pump in self._tagged:
+                    self.unseen.add(pump)
+                    continue
+                self._catch_up(pump, now, speed)
+                if speed is not None and bool(speed) == bool(self[pump].speed):
+                    self._told_at.pop(pump, None)
+                elif speed is None or (ours and self._is_answering(pump, state)):
+                    continue
+            self.note(pump, speed, now)
         return disobeyed
 
     def _forget_lost_writes(self, state: State, in_force: Mapping[str, float]) -> None:
         """Otherwise a run or a rest would be timed from the first attempt, and so be cut short."""
         for pump, before in self._unconfirmed.items():
             quantity = self._setpoints[pump]
-            told = state.assets[quantity].setpoint
+            asset = state.assets[quantity]
+            speed = in_force.get(quantity, before.speed)
             if (
-                quantity in in_force
-                and told is not None
-                and bool(told) == bool(in_force[quantity]) == bool(before.speed)
+                asset.remote
+                and asset.setpoint is not None
+                and bool(asset.setpoint) == bool(speed) == bool(before.speed)
             ):
-                self._pasts[pump] = replace(before, speed=in_force[quantity])
+                self._pasts[pump] = replace(before, speed=speed)
         self._unconfirmed = {}
 
-    def _follow_clock(self, now: float) -> None:
-        """When a clock that was behind the record is put right, its leap is not time that the pumps have had."""
-        reached, last = self._behind or (max((past.since for past in self._pasts.values()), default=now), now)
-        self._behind = (reached, now) if now < reached else None
-        if now >= reached and (leap := now - last):
-            for pump, past in self._pasts.items():
-                self._pasts[pump] = PumpPast(past.speed, past.since + leap, tuple(it + leap for it in past.starts))
+    def _catch_up(self, pump: str, now: float, speed: float | None = None) -> None:
+        """Time out of sight counts for nothing: the PLC may have made starts in it, or the clock may have leapt."""
+        if speed is not None:
+            self._pasts.setdefault(pump, PumpPast(speed, 0.0))
+        seen, self._seen_at[pump] = self._seen_at.get(pump), now
+        if past := self._pasts.get(pump):
+            gap = 0.0 if seen is None else now - seen
+            skipped = 0.0 if 0 <= gap <= self._patience else gap
+            starts = tuple(min(start + skipped, now) for start in past.starts if start + skipped > now - DAY)
+            lost = self._live and (seen is None or abs(gap) > self._patience)
+            self._pasts[pump] = PumpPast(past.speed, now if lost else min(past.since + skipped, now), starts)
 
     def _is_answering(self, pump: str, state: State) -> bool:
-        """Whether it has only just been told to start or stop, by this process or the last."""
-        past, told = self[pump], state.assets[self._setpoints[pump]].setpoint
-        return state.time - past.since <= self._patience and bool(told) == bool(past.speed)
+        """Whether it has only just been told to start or stop, by this process or the last.
 
-    def _age(self, pump: str, now: float) -> None:
-        """Any times from a clock that was ahead are now."""
-        if past := self._pasts.get(pump):
-            starts = tuple(min(start, now) for start in past.starts if start > now - DAY)
-            self._pasts[pump] = PumpPast(past.speed, min(past.since, now), starts)
+        Its run or rest has then yet to begin.
+        """
+        past, told, now = self[pump], state.assets[self._setpoints[pump]].setpoint, state.time
+        if not 0 <= now - self._told_at.get(pump, -DAY) <= self._patience or bool(told) != bool(past.speed):
+            return False
+        self._pasts[pump] = PumpPast(past.speed, now, (*past.starts[:-1], now) if past.speed else past.starts)
+        return True
 
     def _reported(self, pump: str, state: State) -> float | None:
         on, speed = state.values.get(f"{pump}.on"), state.values.get(f"{pump}.speed")

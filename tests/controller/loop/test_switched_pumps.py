@@ -20,7 +20,15 @@ HOUR = 3600
 
 @pytest.fixture
 def twins(make_rig, tmp_path):
-    return lambda seed=None, **changes: make_rig(twin_pumps(tmp_path, **changes), seed=seed)
+    def make(seed=None, **changes):
+        """The journal shows that both pumps have long been at rest."""
+        rig = make_rig(twin_pumps(tmp_path, **changes), seed=seed)
+        rested = {"pumps": dict.fromkeys("ab", (0, 0, [])), "pumps_seen": dict.fromkeys("ab", rig.start)}
+        rig.journal.save([], [], rested)
+        rig.restart()
+        return rig
+
+    return make
 
 
 def dictate(rig, a, b=(0,), slot=HOUR):
