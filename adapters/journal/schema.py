@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from controller.errors import JournalError
@@ -31,6 +32,14 @@ def version_of(db: sqlite3.Connection, path: Path) -> int:
     if application != _APPLICATION and db.execute("SELECT name FROM sqlite_master").fetchall():
         raise JournalError(f"{path} is not a Standpipe journal. Give control.state another folder")
     return version
+
+
+def has_tables_of(db: sqlite3.Connection, version: int) -> bool:
+    """It may have others too."""
+    columns = "SELECT m.name, c.name, c.type FROM sqlite_master m, pragma_table_info(m.name) c WHERE m.type = 'table'"
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(";".join(_MIGRATIONS[:version]))
+        return set(model.execute(columns)) <= set(db.execute(columns))
 
 
 def migrate(db: sqlite3.Connection) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.journal.files import code_of, explained, reading, require_present
-from adapters.journal.schema import version_of
+from adapters.journal.schema import has_tables_of, version_of
 from controller.errors import DamageError
 from controller.site.live import MODES
 
@@ -47,8 +47,10 @@ def text_or_bytes(raw: bytes) -> str | bytes:
 _SUSPECTS = {
     "facts": "1",
     "orders": "1",
-    "history": "typeof(quantity) || typeof(start) || typeof(end) || typeof(mean) != 'textrealrealreal'",
-    "events": "typeof(time) != 'real' OR typeof(data) != 'text' OR NOT json_valid(data) OR data GLOB '*[^ -~]*'",
+    "history": "typeof(quantity) || typeof(start) || typeof(end) || typeof(mean) != 'textrealrealreal'"
+    " OR NOT ascii(CAST(quantity AS BLOB))",
+    "events": "typeof(time) || typeof(kind) || typeof(data) != 'realtexttext' OR NOT json_valid(data)"
+    " OR NOT ascii(CAST(kind AS BLOB)) OR NOT ascii(CAST(data AS BLOB))",
 }
 
 
@@ -62,6 +64,7 @@ def damage_in(path: Path, give_up: Callable[[], bool] = lambda: False) -> Damage
             require_present(path)
             with reading(path) as db:
                 db.text_factory = text_or_bytes
+                db.create_function("ascii", 1, bytes.isascii)
                 db.set_progress_handler(give_up, 100_000)
                 finding = _finding(db, path)
     except DamageError as error:
@@ -71,8 +74,10 @@ def damage_in(path: Path, give_up: Callable[[], bool] = lambda: False) -> Damage
 
 def _finding(db: sqlite3.Connection, path: Path) -> str:
     try:
-        if not version_of(db, path):
+        if (version := version_of(db, path)) < 1:
             return "it has no version"
+        if not has_tables_of(db, version):
+            return f"its tables are not those of version {version}"
         if (verdict := str(db.execute("PRAGMA integrity_check(1)").fetchone()[0])) != "ok":
             return verdict.splitlines()[-1]
         for table, suspect in _SUSPECTS.items():
@@ -82,5 +87,5 @@ def _finding(db: sqlite3.Connection, path: Path) -> str:
     except sqlite3.Error as error:
         if code_of(error) != sqlite3.SQLITE_ERROR:
             raise
-        return str(error)  # such as a table that is gone
+        return str(error)  # such as a format that SQLite does not know
     return ""

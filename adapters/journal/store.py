@@ -56,6 +56,7 @@ class SqliteJournal:
     def _create(self) -> None:
         """Under another name, so that an empty journal is always one that was cut short."""
         draft = self.path.with_name(f"{NAME}.{os.getpid()}.new")
+        draft.unlink(missing_ok=True)  # in a container, a daemon that was killed had the same id
         try:
             with closing(sqlite3.connect(draft)) as db:
                 db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")

@@ -25,6 +25,8 @@ DAMAGE = {
     "the mode": lambda path: execute(path, "UPDATE facts SET value = '\"autn\"' WHERE name = 'mode'"),
     "an event": lambda path: execute(path, "UPDATE events SET data = '{' WHERE id = 7"),
     "a letter": lambda path: overwrite(path, path.read_bytes().rindex(b"event 1500."), b"\xff"),
+    "a name": lambda path: overwrite(path, path.read_bytes().rindex(b"lift.flow") + 8, b"\xff"),
+    "a column": lambda path: overwrite(path, path.read_bytes().index(b"value TEXT"), b"w"),
     "a table": lambda path: execute(path, "DROP TABLE history"),
 }
 
