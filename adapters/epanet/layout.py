@@ -29,7 +29,10 @@ def read_layout(path: Path) -> Layout:
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     try:
-        return _layout(project, text)
+        with np.errstate(over="raise", invalid="raise"):
+            return _layout(project, text)
+    except ArithmeticError:
+        raise ValueError(f"{path.name} has a tank, demand, price or time of absurd size. Correct the file.") from None
     finally:
         project.close()
 

@@ -113,6 +113,12 @@ def test_a_line_that_epanet_would_crash_on_or_misread_is_refused(write, extra, w
         read_layout(write(network(extra)))
 
 
+@pytest.mark.parametrize("diameter", ["1e200", "inf"])
+def test_a_tank_of_absurd_size_is_refused(write, diameter):
+    with pytest.raises(ValueError, match="absurd size"):
+        read_layout(write(network(f"[TANKS]\ntower 0 5 1 9 {diameter} 0\n[PIPES]\nspur town tower 10 400 130")))
+
+
 def test_long_titles_labels_and_padding_and_a_part_named_nan_are_no_fault(write):
     extra = f'[TITLE]\n{"x" * 2000}\n[LABELS]\n1 1 "{"a b" * 200}"\n[DEMANDS]\ntown{" " * 2000}10'
 
