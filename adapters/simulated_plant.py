@@ -8,6 +8,7 @@ from adapters.deployment import Deployment
 from adapters.opcua.server import PlantServer, ServedNode
 from adapters.plant import simulated_identity
 from controller.ports import Clock
+from controller.replay.arbiter import Arbiter, arbitrated
 from controller.replay.plant import AnyPlc, plc_for
 from controller.replay.region import RegionPlc
 from controller.replay.truth import Truth
@@ -35,10 +36,10 @@ def simulated_plant(
     scan_seconds: float = 0.1,
     seed: int = 0,
     model: str | None = None,
-) -> tuple[PlantServer, AnyPlc | RegionPlc]:
+) -> tuple[PlantServer, AnyPlc | RegionPlc | Arbiter]:
     """The server runs within its `with` block. It is secured as the site's `[opcua]` says."""
     opcua = deployment.require_plant()
-    plc = plc_of(deployment.site, model, clock.now(), seed)
+    plc = arbitrated(deployment.site, plc_of(deployment.site, model, clock.now(), seed))
 
     def scan(written: dict[str, float]) -> Mapping[str, float]:
         plc.image.update(written)

@@ -25,14 +25,14 @@ class Actuator:
         self._lost: set[str] = set()
         self.ramping = False
         self.beats = 0
-        self.last_beat = self._last_echo = -math.inf
+        self.last_beat = self._last_echo = self._mirrored = -math.inf
         self._count = 0.0
         self._last_read: float | None = None
         self._enabled: set[str] = set()
 
     def expire(self, now: float) -> None:
         """After so long without a heartbeat the PLC has taken over."""
-        if now - self.last_beat > self._site.control.watchdog.usual:
+        if now - max(self.last_beat, self._mirrored) > self._site.control.watchdog.usual:
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
             self.in_force, self._last_echo = {}, now
 
@@ -71,6 +71,35 @@ class Actuator:
                     self._beat(state)
                     return
         self.hand_back(state)
+
+    def mirror(self, state: State, *, afresh: bool) -> None:
+        """The PLC follows the other daemon, and shows its setpoints on our nodes. The guard counts them as if ours."""
+        site, before = self._site, self.in_force
+        if afresh:
+            self.try_again(site.setpoints)
+        self.in_force = {
+            quantity: max(asset.setpoint, 0.0) * site.unit_size(quantity, site.setpoints[quantity].unit)
+            for quantity, asset in state.assets.items()
+            if asset.remote and asset.enabled is not False and asset.setpoint is not None
+        }
+        for quantity, value in self.in_force.items():
+            if not _same(before.get(quantity), value):
+                self._guard.note(quantity, value, state.time)
+                self._record.remember(**self._guard.remembered())
+        self._mirrored, self.ramping, self._enabled = state.time, False, set(self.in_force)
+
+    def stand_by(self, wanted: Collection[str], state: State) -> None:
+        """Beats if it could take over, which is all that the PLC needs to know."""
+        self._record.alarm_each(state.time, "guard", {})
+        able = any(state.assets[it].remote for it in wanted if it not in self.failed)
+        if able and self._record.flush(state.time):
+            self._beat(state)
+
+    def succeed(self, other: Actuator) -> None:
+        """Goes on from the actuator of a loop that this one replaces."""
+        self.in_force, self._enabled, self.failed = dict(other.in_force), set(other._enabled), dict(other.failed)
+        self.beats, self.last_beat, self._mirrored = other.beats, other.last_beat, other._mirrored
+        self._count, self._last_read, self._last_echo = other._count, other._last_read, other._last_echo
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""

@@ -16,6 +16,8 @@ from controller.loop.gates import Gates
 from controller.loop.handing_down import bounded, shares_in_force
 from controller.loop.minutes import Minutes
 from controller.loop.record import Record
+from controller.loop.standby.letters import Letter
+from controller.loop.standby.pairing import Pairing
 from controller.loop.status import Status, status_of
 from controller.loop.steering import STRAY
 from controller.loop.tier import Tier
@@ -23,6 +25,7 @@ from controller.loop.timeline import timelines
 from controller.loop.watch import Watch
 from controller.observe.accounts import ledger_for
 from controller.observe.cleaning import Foreseen
+from controller.observe.ledger import Ledger
 from controller.observe.state import State
 from controller.plans import Plan, Situation
 from controller.ports import Clock, Event, Journal, Plant, Solver
@@ -32,6 +35,11 @@ from controller.site.site import Site
 from controller.site.trace import Trace
 
 _STEPPED_BACK = "the clock has stepped back"
+
+
+def _spans(views: Mapping[str, Site]) -> object:
+    """While these stay the same, a ledger need not be read from the journal again."""
+    return ledger_for(views).kept, [(view.models[name].step, view.allocator) for name, view in views.items()]
 
 
 class Loop:
@@ -52,12 +60,17 @@ class Loop:
         *,
         origin: float | None = None,
         listener: Callable[[Event], None] = lambda event: None,
+        ledger: Ledger | None = None,
     ) -> None:
         views, facts, now = views_of(site, model), journal.facts(), clock.now()
         self._site, self._model, self._live = joined(site, views), model, origin is None
         self._solvers = solver if isinstance(solver, Mapping) else dict.fromkeys(views, solver)
         self._clock, self._journal, self.ledger = clock, journal, ledger_for(views)
-        self._recall(now)
+        self._plant, self._origin, self._listener, self._spans = plant, origin, listener, _spans(views)
+        if ledger:
+            self.ledger = ledger
+        else:
+            self._recall(now)
         self._record = record = Record(self._site, journal, facts, listener)
         record.close_alarms(now, facts.get("status", {}).get("alarms", {}))
         refits, alone = Refits(background=self._live), len(views) == 1
@@ -73,8 +86,12 @@ class Loop:
         self._commentary = Commentary(tiers, gates, self._actuator, record)
         self._minutes = {name: Minutes(site, name, record, facts) for name in views}
         self._desk = Desk(self._site, clock, journal, facts, record, self.tiers)
-        self._desk.take_orders(now, None)
-        self._lock, self._stopped = threading.RLock(), False
+        self.pairing = site.standby and Pairing(
+            self._site, site.standby, plant, facts, record, self._desk, self._actuator, gates, self.tiers
+        )
+        if not self.pairing:  # one of a pair must first see whether the orders are its to take
+            self._desk.take_orders(now, None)
+        self._lock, self._stopped, self._replaced = threading.RLock(), False, False
         self._state: State | None = None
         self._shares: Mapping[str, float] = {}
         self.status = Status(now, self._desk.mode)
@@ -113,10 +130,48 @@ class Loop:
             self.tick()
 
     def stop(self) -> None:
-        """Hands back for good."""
+        """Hands back for good: to the other daemon of a pair if that is ready, and else to the PLC."""
         with self._lock:
             self._stopped = True
             self._act(self._observe())
+
+    def replaced(self, site: Site, solvers: Mapping[str, Solver]) -> Loop:
+        """A loop for a changed site, which takes over with no hand-back. If this raises, the old one goes on."""
+        with self._lock:
+            if not self._record.flush(self.timeline.now):
+                raise JournalError("the journal cannot be written")
+            ports = self._plant, self._clock, self._journal, solvers
+            ledger = self.ledger if _spans(views_of(site, self._model)) == self._spans else None
+            new = Loop(site, self._model, *ports, origin=self._origin, listener=self._listener, ledger=ledger)
+            new._actuator.succeed(self._actuator)
+            for name in new.tiers.keys() & self.tiers.keys():
+                new.tiers[name].succeed(self.tiers[name], self._actuator.in_force)
+            new.status, self._stopped, self._replaced = self.status, True, True
+            return new
+
+    def confer(self, ask: Callable[[float | None], Letter]) -> bool:
+        """Asks the other daemon of a pair for its orders, and for its history from a time if any was missed here.
+
+        `ask` raises `PlantError`, and may be slow. Returns whether there is more history to ask for.
+        """
+        assert self.pairing
+        with self._lock:
+            mark, since = self.pairing.peer_mark, self.pairing.wants_history_from
+        try:
+            letter = ask(since)
+        except PlantError as error:
+            with self._lock:
+                self.pairing.miss(str(error))
+            return False
+        with self._lock:
+            usable = not self._stopped and self.pairing.is_usable(self.timeline.now, letter)
+        missed = Ledger(1e-3, letter.history if usable else ())
+        for quantity in {entry.quantity for entry in letter.history} if usable else ():
+            self.fill(quantity, missed.trace(quantity).until(self.timeline.now))
+        with self._lock:
+            if not self._stopped:
+                self.pairing.hear(self.timeline.now, letter, mark, since)
+        return usable and letter.more_from is not None
 
     def use_series_of(self, site: Site, model: str | None = None) -> None:
         views = views_of(site, self._model)
@@ -241,12 +296,19 @@ class Loop:
             tier.try_again(actuator, new_slot=False)
             commanded |= tier.drive.unmetered(tier.own(actuator.in_force))
         try:
+            if self.pairing:
+                self.pairing.look(now)
             state = self._watch.look(now, clock, commanded, self._foresee, journal=for_plan)
+            if self.pairing:
+                self.pairing.see(state)
             for tier in self._tiers:
                 actuator.failed |= tier.drive.see(tier.sees(state), tier.own(actuator.in_force))
         except PlantError as error:
             self._record.alarm(now, "plant", str(error))
-        self._desk.take_orders(now, state, actuator.failed)
+        if self.pairing:
+            self.pairing.take_orders(now, state)
+        else:
+            self._desk.take_orders(now, state, actuator.failed)
         self._hand_down()
         return state
 
@@ -277,7 +339,7 @@ class Loop:
             for tier in self._tiers:
                 tier.wants_plan = tier.needs_new_plan(state, self._actuator)
         self._state = state
-        if self._live:
+        if self._live and not self._interim():
             self._commentary.update(self.timeline.now, state, self._desk.mode)
         self._publish()
 
@@ -286,22 +348,34 @@ class Loop:
         commands = [tier.steer(state, mode, actuator, stopped=self._stopped) for tier in self._tiers]
         away = {quantity: why for tier in self._tiers for quantity, why in tier.away.items()}
         actuator.lose(away)
-        if all(command.source == "plc" for command in commands):
+        wanted = {quantity: it for command in commands for quantity, it in command.setpoints.items()}
+        if (pairing := self.pairing) and (not pairing.may_write or (self._stopped and pairing.is_relieved(now))):
+            actuator.stand_by(wanted if pairing.stands_by else (), state)
+        elif all(command.source == "plc" for command in commands):
             actuator.hand_back(state, only_ours=mode == "shadow")
         else:
-            wanted = {quantity: it for command in commands for quantity, it in command.setpoints.items()}
             actuator.apply(wanted, state, self._tiers[-1].planner.values(now))
         left = {it: why for command in commands for it, why in command.left.items() if state.assets[it].remote}
         causes = {it: f"{it} is left to the PLC: {why}" for it, why in (left | away | actuator.failed).items()}
         self._record.alarm_each(now, "handed_back", causes)
         self.next_change = min(*(it.until for it in commands), now + MINUTE if actuator.ramping else math.inf)
 
+    def _interim(self) -> str:
+        """Why the setpoints are as they are, while no plan of this loop's has a say in them."""
+        if self.pairing and self.pairing.stands_by:
+            return "The other daemon is in control."
+        carries = self._desk.mode == "auto" and any(tier.carries(self.timeline.now) for tier in self._tiers)
+        return "It stands until the changed site has been planned." * carries
+
     def _publish(self) -> None:
+        if self._replaced:  # the journal is its successor's
+            return
         before, actuator = self.status, self._actuator
+        standby = self.pairing.report(self.timeline.now) if self.pairing else {}
         self._record.panel.age(self.timeline.now)
-        reasons = self._commentary.reasons
+        reasons = dict.fromkeys(self._site.setpoints, why) if (why := self._interim()) else self._commentary.reasons
         self.status = status = status_of(
-            self._site, self._tiers, self._desk, self._state, actuator, self._record, reasons
+            self._site, self._tiers, self._desk, self._state, actuator, self._record, reasons, standby
         )
         control = {"mode": status.mode, "source": status.source, "assets": list(status.setpoints)}
         if [before.mode, before.source, list(before.setpoints)] != list(control.values()):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from controller.errors import JournalError
+from controller.loop.interventions import Booking, Override
 from controller.loop.record import Record
 from controller.loop.standing_orders import StandingOrders
 from controller.loop.steering import Proposal
@@ -18,6 +19,9 @@ from controller.plans import Plan, Situation
 from controller.ports import Clock, Event, Journal, Order
 from controller.site.live import MODES, Mode
 from controller.site.site import Site
+
+_OF_ALARMS = ("acknowledge", "shelve", "unshelve")
+_LASTING = ("mode", "override", "release", "outage", "cancel_outage")
 
 
 class Desk:
@@ -37,7 +41,12 @@ class Desk:
         self._plans: int = facts.get("plans", 0)
         self._orders: int = facts.get("orders", 0)
         self._offered = {name: deque[Proposal](maxlen=1000) for name in tiers}
-        self.mode: Mode = min(site.control.mode, facts.get("mode", site.control.mode), key=MODES.index)
+        self.ordered: Mode = min(site.control.mode, facts.get("mode", site.control.mode), key=MODES.index)
+        self.mode = self.ordered
+        """The one that was `ordered`, or advise in place of auto while it `doubts` what the other daemon has done."""
+        self.doubts = self.vouched = False
+        self.changes = 0
+        """How often the orders that last have changed, other than by the passing of time."""
         self.standing = StandingOrders(site, facts, record, list(tiers.values()))
         record.remember(mode=self.mode)
         self._end_overrides_in_shadow()
@@ -71,17 +80,43 @@ class Desk:
             tier.latest = None
             tier.steering.follow(None, cause)
 
-    def take_orders(self, now: float, state: State | None, failed: Container[str] = ()) -> None:
-        """`failed` are the setpoints that did not take."""
+    def doubt(self, doubts: bool) -> None:
+        self.doubts = doubts
+        self._enter_mode()
+
+    def copy(
+        self, now: float, mode: Mode, overrides: Mapping[str, Override], outages: Mapping[int, Booking], who: str
+    ) -> None:
+        """The orders that the other daemon of a pair has taken."""
+        self.standing.copy(overrides, outages)
+        self.ordered = min(mode, self._site.control.mode, key=MODES.index)
+        self._enter_mode()
+        self._record.remember(mode=self.ordered)
+        standing = f"{self.ordered}, with {len(overrides)} overrides and {len(outages)} outages"
+        self._record.add(Event(now, "order", {**Order(0, "copy", standing, who)._asdict(), "refusal": ""}))
+
+    def take_orders(
+        self,
+        now: float,
+        state: State | None,
+        failed: Container[str] = (),
+        elsewhere: str = "",
+        *,
+        stands_by: bool = False,
+    ) -> None:
+        """`failed` are the setpoints that did not take. `elsewhere` says why the other daemon must take the orders."""
         try:
             orders = self._journal.orders(self._orders)
         except JournalError:
             orders = []  # the next flush raises the alarm
         for order in orders:
-            refusal, self._orders = self._take(order, now, state, failed), order.number
-            self._record.remember(orders=order.number, mode=self.mode)
+            own = order.verb in _OF_ALARMS or (self._lowers(order) and not stands_by)
+            refusal = ("" if own else elsewhere) or self._take(order, now, state, failed)
+            self._orders = order.number
+            self.changes += not refusal and order.verb in _LASTING
+            self._record.remember(orders=order.number, mode=self.ordered)
             self._record.add(Event(now, "order", {**order._asdict(), "refusal": refusal}))
-        self.standing.review(now, state)
+        self.changes += self.standing.review(now, None if stands_by else state)
         for name in (name for name, tier in self._tiers.items() if tier.orders_changed):
             self._offered[name].clear()  # they were made for another plant than this
 
@@ -109,8 +144,10 @@ class Desk:
 
     def _is_late(self, order: Order) -> bool:
         """By the clock, as the loop's time may stand still. It is never too late to lower the mode."""
-        lowers = order.verb == "mode" and order.argument in MODES[: MODES.index(self.mode)]
-        return not lowers and self._clock.now() > order.terms.get("expires", math.inf)
+        return not self._lowers(order) and self._clock.now() > order.terms.get("expires", math.inf)
+
+    def _lowers(self, order: Order) -> bool:
+        return order.verb == "mode" and order.argument in MODES[: MODES.index(self.ordered)]
 
     def _end_overrides_in_shadow(self) -> None:
         for quantity in list(self.standing.overrides) if self.mode == "shadow" else ():
@@ -122,7 +159,13 @@ class Desk:
     def _set_mode(self, asked: str) -> str:
         mode = {str(it): it for it in MODES}[asked]
         if MODES.index(mode) > MODES.index(self._site.control.mode):
-            return f'the site file allows no more than "{self._site.control.mode}". Change control.mode, and restart'
+            return f'the site file allows no more than "{self._site.control.mode}". Change control.mode first'
+        self.ordered, self.vouched = mode, self.doubts and mode == "auto"
+        self._enter_mode()
+        return ""
+
+    def _enter_mode(self) -> None:
+        mode = "advise" if self.doubts and self.ordered == "auto" else self.ordered
         if mode != self.mode:
             self.mode = mode
             self._end_overrides_in_shadow()
@@ -130,7 +173,6 @@ class Desk:
                 stands = any(it is tier.latest for it in self._offered[name])  # or else it was rejected, or outdated
                 tier.limits_changed |= bool(tier.latest) and not stands
                 tier.steering.follow(tier.latest if stands and not self._asks(tier) else None)
-        return ""
 
     def _approve(self, order: Order, state: State | None) -> str:
         if self.mode != "advise":

@@ -43,6 +43,10 @@ class Findings:
             record.remember(**{self._fact: plan.memory})
         self.memory, self._raised = plan.memory, plan.alarms
 
+    def adopt(self, memory: Memory) -> None:
+        self.memory = memory
+        self._record.remember(**{self._fact: memory})
+
     def amend(self, now: float, decided: Memory) -> None:
         """A phase that an old plan's rule declares or lifts counts as a new plan's would."""
         if decided and (phase := decided["phase"]) != self.memory.get("phase"):

@@ -41,7 +41,7 @@ class Minutes:
         # Only hedging reads a file's rows, to design its triggers. Any other model has all it needs in the outlook.
         designs = self.site.models[self._model].kind == "hedging"
         series = [it.series for it in self.site.seen_by(self._model).varying.values()] if designs else []
-        bare = replace(self.site, opcua=None, influxdb=None, historians=None, web=Web(), warnings=())
+        bare = replace(self.site, opcua=None, influxdb=None, historians=None, standby=None, web=Web(), warnings=())
         site = packed(bare, [it for it in series if isinstance(it, Record)])
         digest = hashlib.sha256(json.dumps([FORMAT, site]).encode()).hexdigest()[:20]
         if digest != self._digest:

@@ -9,6 +9,7 @@ from typing import Any
 from controller.errors import suggest
 from controller.loop.interventions import Booking, Override, parts_out
 from controller.loop.record import Record
+from controller.loop.standby.letters import free_number
 from controller.loop.tier import Tier
 from controller.observe.state import State
 from controller.ports import Order
@@ -62,7 +63,7 @@ class StandingOrders:
             return f"it must end after it begins, and after {site.calendar.show(now)}"
         if len(self.outages) >= MOST_OUTAGES:
             return f"{MOST_OUTAGES} outages are booked. Cancel one, or put them in the site file"
-        self.outages[order.number] = Booking(part, start, end, order.who)
+        self.outages[free_number(order.number, self.outages)] = Booking(part, start, end, order.who)
         self._pass_on()
         return ""
 
@@ -72,8 +73,14 @@ class StandingOrders:
         self._pass_on()
         return ""
 
-    def review(self, now: float, state: State | None) -> None:
-        """Ends those whose time is up, and an override that is about to empty a tank or spill it."""
+    def copy(self, overrides: Mapping[str, Override], outages: Mapping[int, Booking]) -> None:
+        """In place of its own. The other daemon has judged them already."""
+        self.overrides = {quantity: it for quantity, it in overrides.items() if quantity in self._owners}
+        self.outages = dict(outages)
+        self._pass_on()
+
+    def review(self, now: float, state: State | None) -> bool:
+        """Ends those whose time is up, and an override that is about to empty a tank or spill it. Returns if it was."""
         perils = {}
         for quantity, override in list(self.overrides.items()):
             if state and (peril := _peril(self._owners[quantity], quantity, override.value, state)):
@@ -83,6 +90,7 @@ class StandingOrders:
         self._record.alarm_each(now, "override", perils)
         for number in [number for number, it in self.outages.items() if it.end <= now]:
             self.cancel(str(number))
+        return bool(perils)
 
     def _pass_on(self) -> None:
         outages = [it._replace(part=part) for it in self.outages.values() for part in parts_out(self._site, it.part)]

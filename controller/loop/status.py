@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from controller.loop.actuator import Actuator
 from controller.loop.desk import Desk
@@ -22,7 +22,8 @@ class Status:
 
     time: float
     mode: Mode
-    source: Source = "plc"
+    source: Source | Literal["peer"] = "plc"
+    """"peer" while the PLC follows the other daemon of a pair."""
     plan: int | None = None
     """The number of the plan that is followed."""
     latest_plan: int | None = None
@@ -53,6 +54,8 @@ class Status:
     """Those that operators have booked: `number`, `part`, `start`, `end` and `who`."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """By setpoint, why it is as it is now: one sentence."""
+    standby: Mapping[str, Any] = field(default_factory=dict)
+    """In a pair: this `unit`, the one `followed`, the `peer`'s address, `peer_ready`, and whether it is `sure`."""
 
 
 def status_of(
@@ -63,12 +66,15 @@ def status_of(
     actuator: Actuator,
     record: Record,
     reasons: dict[str, str],
+    standby: Mapping[str, Any],
 ) -> Status:
     models, figures = {}, dict[str, float]()
+    stands_by = bool(standby) and standby["followed"] not in (None, standby["unit"])
     for tier in tiers:
-        followed, latest, acts = tier.steering.followed, tier.latest, bool(tier.own(actuator.in_force))
+        followed, latest = tier.steering.followed, tier.latest
+        acts = bool(tier.own(actuator.in_force)) and not stands_by
         models[tier.name] = {
-            "source": tier.command.source if acts else "plc",
+            "source": tier.command.source if acts else "peer" if stands_by else "plc",
             "plan": followed.number if followed and acts else None,
             "alternative": followed.alternative if followed and acts else 0,
             "latest_plan": latest.number if latest else None,
@@ -101,5 +107,6 @@ def status_of(
             for quantity, it in desk.standing.overrides.items()
         },
         outages=[{"number": number, **it._asdict()} for number, it in desk.standing.outages.items()],
+        standby=standby,
         **headline,
     )

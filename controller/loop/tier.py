@@ -25,7 +25,7 @@ from controller.loop.switched.drive import SwitchDrive
 from controller.loop.timeline import Timeline
 from controller.observe.ledger import Ledger
 from controller.observe.state import State
-from controller.plans import Plan, Situation
+from controller.plans import Memory, Plan, Situation
 from controller.site.calendar import HOUR, MINUTE, Cadence
 from controller.site.live import Mode
 from controller.site.site import Site
@@ -85,8 +85,30 @@ class Tier:
         self.planned_outages: Sequence[Booking] = []
         """Those that its last solve began with."""
         self._around: Mapping[str, float] = {}
+        self._carried: Command | None = None
         self._obeyed: object = None
         """The overrides and outages under which it last steered."""
+
+    @property
+    def memory(self) -> Memory:
+        """What its plans carry from one to the next."""
+        return self._findings.memory
+
+    @memory.setter
+    def memory(self, memory: Memory) -> None:
+        self._findings.adopt(memory)
+        self.limits_changed = True
+
+    def succeed(self, other: Tier, in_force: Mapping[str, float]) -> None:
+        """Goes on from the same model's under the site file before. Its setpoints stand while a new plan is made."""
+        self.cycles, self.failed_cycles = other.cycles, other.failed_cycles
+        if (own := self.own(in_force)) and other.command.source != "plc":
+            self._carried = Command("rule", own, until=self.timeline.now + self.settings.deadline_seconds)
+
+    def carries(self, now: float) -> Command | None:
+        if self.latest or self.steering.failure or (self._carried and now > self._carried.until):
+            self._carried = None
+        return self._carried
 
     def obey(self, overrides: Mapping[str, Override], outages: Sequence[Booking]) -> None:
         own = [it for it in outages if {f"{it.part}.max_flow", f"{it.part}.max_on"} & self.site.varying.keys()]
@@ -187,7 +209,9 @@ class Tier:
         grace = min(self.settings.deadline_seconds, self.settings.step.usual / 100)
         waits = mode == "auto" and self.command.source == "plan" and self.timeline.is_planning(grace)
         obeyed, self._obeyed = self._obeyed, (self.overrides, self.outages)
-        if (self.commands or self.settings.allocates) and not (waits and in_force and obeyed == self._obeyed):
+        if (carried := self.carries(state.time)) and mode == "auto":
+            self.command = carried
+        elif (self.commands or self.settings.allocates) and not (waits and in_force and obeyed == self._obeyed):
             stopped_pumps = {f"{it}.max_on": 0.0 for it, speed in speeds_ordered(self.overrides).items() if not speed}
             values = {**self.planner.values(state.time), **stopped_pumps}  # so that level control takes another
             self.command = self.steering.command(state, mode, values, in_force, self._around)

@@ -31,6 +31,7 @@ def site_problems(site: Site, unread: Collection[str] = ()) -> list[Problem]:
         _watchdog_problems: ("control", "models"),
         _level_tag_problems: ("tanks", "reservoirs"),
         _node_problems: ("setpoints",),
+        _standby_problems: ("standby", "control", "setpoints", "models"),
         _two_way_problems: ("names", "links"),
         _removal_problems: ("names", "sources"),
     }
@@ -163,6 +164,11 @@ def _node_problems(site: Site) -> Iterator[Problem]:
     for node, uses in Counter([site.control.heartbeat, *written]).items():
         if node and (uses > 1 or node in plant_owned):
             yield Problem("setpoints", f"{node} is written, and has a second use. Give each use a node of its own.")
+
+
+def _standby_problems(site: Site) -> Iterator[Problem]:
+    if site.standby:
+        yield from site.standby.problems(site.tags, site.heartbeat_seconds, site.control.watchdog.usual)
 
 
 def control_problems(site: Site) -> Iterator[Problem]:

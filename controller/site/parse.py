@@ -30,6 +30,7 @@ from controller.site.piped import Piped, add_file_parts, strangers
 from controller.site.pumping import HydraulicsTable, Pump, Station
 from controller.site.reservoir import Reservoir
 from controller.site.site import Site
+from controller.site.standby import Pair, Standby
 from controller.site.table import place_of
 from controller.site.tank import Tank
 from controller.site.trace import Trace
@@ -134,6 +135,7 @@ SINGLE_TABLES: dict[str, type[Table]] = {
     "forecast": Forecasting,
     "weather": Weather,
     "control": Control,
+    "standby": Standby,
     "web": Web,
     "opcua": OpcUa,
     "influxdb": InfluxDb,
@@ -188,6 +190,9 @@ def parse_site(
     for key in ("opcua", "influxdb"):
         tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
 
+    if "standby" in document and (standby := report.read("standby", Standby, document["standby"])):
+        tables["standby"] = Pair.of(standby, tables["control"], tables["setpoints"])
+
     report.read("history", History, document.get("history", {}))
     report.problems += historians.problems(units) if historians else []
     tables["historians"] = historians
@@ -210,6 +215,11 @@ def parse_site(
     site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
     if problems := [*report.problems, *site_problems(site, report.unread)] or model_problems(site):
         raise InputError(subject, problems)
+    if site.standby:
+        own = site.standby.own
+        site = replace(
+            site, control=site.control.model_copy(update={"heartbeat": own.heartbeat}), setpoints=own.setpoints
+        )
     return replace(site, warnings=(*dict.fromkeys(context.warnings), *site_warnings(site)))
 
 

@@ -30,6 +30,7 @@ _TABLES = {
     "forecast": "How demand is forecast.",
     "weather": "The weather that demand is forecast with.",
     "control": "How the daemon runs.",
+    "standby": "A second daemon, which takes over when the first fails.",
     "web": "Who may reach the dashboard.",
     "alarms": "The priority, delay and deadband of alarms, by kind or by name.",
     "opcua": "The connection to the plant.",

@@ -20,6 +20,7 @@ from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff
 from controller.site.piped import SCALE, Piped
 from controller.site.reservoir import Reservoir
 from controller.site.series import Constant, Hours, Overrides, Series, Varying
+from controller.site.standby import Pair
 from controller.site.tank import Tank
 from controller.site.units import Measure, Units, factor, measure_of, tidy
 from controller.site.views import seen_by
@@ -59,6 +60,8 @@ class Site:
     historians: Historians | None = None
     alarms: Mapping[str, Alarm] = field(default_factory=dict)
     web: Web = field(default_factory=Web)
+    standby: Pair | None = None
+    """With two daemons, the heartbeat and the `setpoints` above are this one's."""
 
     @cached_property
     def stores(self) -> dict[str, Tank | Reservoir | Aquifer]:

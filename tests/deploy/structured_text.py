@@ -18,6 +18,7 @@ _OPERATORS = {
     "<=": operator.le,
     ">": operator.gt,
     "<>": operator.ne,
+    "=": operator.eq,
 }
 
 
@@ -105,7 +106,9 @@ class Block(dict):
                 return node.data == "true"
             case "real_literal", [digits]:
                 return float(digits)
-            case "seconds", [digits]:
+            case "integer_literal", [number]:
+                return self._value(number)
+            case "seconds" | "integer" | "signed_integer", [digits]:
                 return int(digits)
             case "function_call", [name, *arguments]:
                 return _FUNCTIONS[_name(name)](*map(self._value, arguments))

@@ -4,12 +4,15 @@ from collections import Counter
 
 import pytest
 
-from adapters.site_file import load_site
+from adapters.site_file import load_site, site_from
+from controller.replay.arbiter import Arbiter
 from controller.replay.plant import plc_for
 from controller.replay.truth import Truth
 from controller.site.calendar import HOUR, Cadence
 from tests.deploy.structured_text import Block
 from tests.needs import ROOT
+from tests.pair import paired
+from tests.rig import wired
 
 HEARTBEAT, SETPOINT, ENABLE, REMOTE = (
     f"ns=2;s={name}" for name in ("Heartbeat", "Booster.FlowSP", "Booster.Enable", "Booster.Remote")
@@ -93,3 +96,55 @@ def test_through_days_of_random_hand_overs_it_does_what_the_simulated_plc_does()
         seen[flags["Remote"], plc["Pump"]["Following"], plc["Command"] > 0] += 1
 
     assert len(seen) == 6  # local, level control and following, each running and at rest
+
+
+def pair_of_daemons():
+    """The first is followed from second 1, with a setpoint of 70. Level control would run the pump at 160."""
+    usual = {"Remote": True, "Enable": True, "Healthy": True, "FlowSP": 70.0, "LowVolume": 2000.0, "HighVolume": 600.0}
+    return Block("BoosterPair").scan(0, **usual).scan(1, Heartbeat=1).scan(1)
+
+
+def test_the_second_daemon_is_followed_after_half_a_minute_of_silence_and_starts_from_the_setpoint_in_force():
+    plc = pair_of_daemons()
+
+    early = plc.scan(30, Heartbeat2=1, FlowSP2=5.0, Enable2=False)["Followed"], plc["Command"]
+    taken = plc.scan(31, Heartbeat2=2, FlowSP2=6.0)["Followed"], plc["Command"]
+    own = plc.scan(32).scan(36, Heartbeat2=3, FlowSP2=90.0)["Followed"], plc["Command"]
+    late = plc.scan(37, Heartbeat=2, FlowSP=8.0, Enable=False)["Followed"], plc["Command"]
+
+    assert [early, taken, own, late] == [(1, 70), (2, 70), (2, 90), (2, 90)]
+
+
+def test_a_takeover_that_no_beat_follows_ends_in_level_control_when_it_would_have_anyway():
+    plc = pair_of_daemons().scan(31, Heartbeat2=1)
+
+    assert [(plc.scan(now)["Followed"], plc["Command"]) for now in (60, 61)] == [(2, 70), (0, 160)]
+
+
+def test_through_random_beats_and_writes_of_two_daemons_it_chooses_as_the_simulated_plc_does():
+    timing = {"control__heartbeat_every": "10s", "control__watchdog": "60s", "standby__takeover": "30s"}
+    site, start, dice = site_from(paired(wired(), **timing)), 1_700_000_000, random.Random(2)
+    truth = Truth(site, Cadence(start, site.models["pumping"].step, site.calendar), None)
+    simulated, seen = Arbiter(site, site.standby, plc_for(site, truth, start)), Counter()
+    image, plc, eagerness = simulated.image, Block("BoosterPair").scan(0, Remote=True), [0.0, 0.0]
+    names = {}
+    for seat, suffix in zip(site.standby.seats, ("", "2"), strict=True):
+        point = seat.setpoints["pump.flow"]
+        names[seat.number] = {f"Heartbeat{suffix}": seat.heartbeat, f"FlowSP{suffix}": point.node}
+
+    for now in range(start, start + 8000, 10):
+        eagerness = [dice.choice([0, 0.2, 1]) if dice.random() < 0.1 else it for it in eagerness]
+        before = simulated.followed
+        for own, chance in zip(names.values(), eagerness, strict=True):
+            heartbeat, setpoint = own.values()
+            image[heartbeat] = int(image[heartbeat]) + (dice.random() < chance)
+            image[setpoint] = float(dice.randrange(100)) if dice.random() < 0.3 else image[setpoint]
+        plc.scan(now, **{name: image[node] for own in names.values() for name, node in own.items()}).scan(now)
+        plc.scan(now + 10)
+        simulated.scan(now + 10)
+
+        assert plc["Followed"] == simulated.followed
+        assert all(plc[name] == image[node] for own in names.values() for name, node in own.items())
+        seen[before, simulated.followed] += 1
+
+    assert len(seen) == 9  # from each of neither, first and second to each
