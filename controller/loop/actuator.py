@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 
 from controller.errors import PlantError
 from controller.loop.guard import Allowed, Gate
+from controller.loop.heartbeat import Heartbeat
 from controller.loop.record import Record
 from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
@@ -17,24 +18,21 @@ class Actuator:
     """The only code that writes to the plant."""
 
     def __init__(self, site: Site, plant: Plant, clock: Clock, guard: Gate, record: Record) -> None:
-        self._site, self._plant, self._clock, self._guard, self._record = site, plant, clock, guard, record
+        self._site, self._plant, self._guard, self._record = site, plant, guard, record
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
         self.failed: dict[str, str] = {}
         """Why each setpoint did not take. It is left alone until `try_again`, so that no pump flaps."""
         self._lost: set[str] = set()
         self.ramping = False
-        self.beats = 0
-        self.last_beat = self._last_echo = self._mirrored = -math.inf
-        self._count = 0.0
-        self._last_read: float | None = None
+        self.heartbeat = Heartbeat(site.control, plant, clock)
         self._enabled: set[str] = set()
 
     def expire(self, now: float) -> None:
         """After so long without a heartbeat the PLC has taken over."""
-        if now - max(self.last_beat, self._mirrored) > self._site.control.watchdog.usual:
+        if self.heartbeat.has_stopped(now):
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
-            self.in_force, self._last_echo = {}, now
+            self.in_force = {}
 
     def try_again(self, setpoints: Collection[str]) -> None:
         self.failed = {quantity: why for quantity, why in self.failed.items() if quantity not in setpoints}
@@ -52,6 +50,10 @@ class Actuator:
 
         Raises `PlantError` when the plant does not answer, and then does not beat.
         """
+        self.heartbeat.listen(state)
+        if self.heartbeat.unheard:
+            self.in_force = {}
+        carried_on = bool(self.in_force)
         ours = [quantity for quantity, asset in state.assets.items() if asset.remote is not False]
         following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
         self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
@@ -67,6 +69,8 @@ class Actuator:
             if not failed or (taken and self._release(failed, state)):
                 self.failed |= self._switch(dict.fromkeys(taken, True), state)
                 self.in_force = {quantity: flow for quantity, flow in taken.items() if quantity not in self.failed}
+                if carried_on and self.heartbeat.unheard:
+                    raise PlantError("the watchdog ran out before the heartbeat could be written")
                 if self.in_force or not ours:
                     self._beat(state)
                     return
@@ -86,7 +90,8 @@ class Actuator:
             if not _same(before.get(quantity), value):
                 self._guard.note(quantity, value, state.time)
                 self._record.remember(**self._guard.remembered())
-        self._mirrored, self.ramping, self._enabled = state.time, False, set(self.in_force)
+        self.ramping, self._enabled = False, set(self.in_force)
+        self.heartbeat.fed_by_another()
 
     def stand_by(self, wanted: Collection[str], state: State) -> None:
         """Beats if it could take over, which is all that the PLC needs to know."""
@@ -98,8 +103,8 @@ class Actuator:
     def succeed(self, other: Actuator) -> None:
         """Goes on from the actuator of a loop that this one replaces."""
         self.in_force, self._enabled, self.failed = dict(other.in_force), set(other._enabled), dict(other.failed)
-        self.beats, self.last_beat, self._mirrored = other.beats, other.last_beat, other._mirrored
-        self._count, self._last_read, self._last_echo = other._count, other._last_read, other._last_echo
+        other.heartbeat.watchdog = self.heartbeat.watchdog
+        self.heartbeat = other.heartbeat
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""
@@ -143,7 +148,7 @@ class Actuator:
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
             self._guard.recall(before)
             return dict.fromkeys(due, "its intent could not be journalled")
-        self._require_fresh(state)
+        self.heartbeat.require_fresh(state)
         failed = self._write({quantity: (site.setpoints[quantity].node, it.written) for quantity, it in due.items()})
         written = {quantity: value for quantity, value in shown.items() if quantity not in failed}
         self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))
@@ -163,7 +168,13 @@ class Actuator:
         # Handing back waits for no journal.
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
             failed = {quantity: "its intent could not be journalled" for quantity in due if wanted[quantity]}
-        failed |= self._write({quantity: write for quantity, write in due.items() if quantity not in failed})
+        try:
+            if any(wanted[quantity] for quantity in due):
+                self.heartbeat.require_fresh(state)
+            failed |= self._write({quantity: write for quantity, write in due.items() if quantity not in failed})
+        except PlantError as error:  # on a full disk there is no intent to tell of it
+            self._record.add(Event(state.time, "write", {"values": {}, "failed": dict.fromkeys(due, str(error))}))
+            raise
         written = {name: shown[name] for name, quantity in zip(shown, due, strict=True) if quantity not in failed}
         self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))
         return {quantity: f"its enable node: {reason}" for quantity, reason in failed.items()}
@@ -181,25 +192,9 @@ class Actuator:
         return failed
 
     def _beat(self, state: State) -> None:
-        node = self._site.control.heartbeat or ""
-        kind = self._plant.node_type(node)
-        self._require_fresh(state)
-        if state.heartbeat is None or state.heartbeat != self._last_read:
-            self._last_read, self._last_echo = state.heartbeat, state.time
-        if kind:
-            self._count = kind.next_count(self._count if state.heartbeat is None else state.heartbeat)
-        refusal = self._plant.write({node: self._count}).get(node) if kind else "it does not exist, or holds no number"
-        if refusal:
+        if failure := self.heartbeat.beat(state):
             self.in_force = {}
-            raise PlantError(f"the heartbeat {node} cannot be written: {refusal}")
-        self.last_beat, self.beats = state.time, self.beats + 1
-        if state.time - self._last_echo > self._site.control.watchdog.usual:
-            self.in_force = {}
-            raise PlantError(f"the heartbeat {node} is written, but does not move. See that nothing else writes it")
-
-    def _require_fresh(self, state: State) -> None:
-        if self._clock.now() - state.time > self._site.control.watchdog.usual:
-            raise PlantError("the readings grew older than the watchdog before they could be acted on")
+            raise PlantError(failure)
 
 
 def _same(read: float | None, written: float) -> bool:

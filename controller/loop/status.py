@@ -96,12 +96,12 @@ def status_of(
         setpoints={it: site.shown(it, value) for it, value in actuator.in_force.items()},
         alarms=record.alarms,
         reasons=reasons,
-        beats=actuator.beats,
+        beats=actuator.heartbeat.beats,
         models=models if len(tiers) > 1 else {},
         panel=record.panel.panel(),
         offers=desk.offers(fastest.timeline.now),
         planned_at={tier.name: float(tier.latest.plan.edges[0]) for tier in tiers if tier.latest},
-        beat_at=actuator.last_beat if actuator.beats else None,
+        beat_at=actuator.heartbeat.last_beat if actuator.heartbeat.beats else None,
         overrides={
             quantity: it._replace(value=site.shown(quantity, it.value))._asdict()
             for quantity, it in desk.standing.overrides.items()

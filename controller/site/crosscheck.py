@@ -13,6 +13,7 @@ from controller.site.calendar import DAY
 from controller.site.cascade import cascade_problems
 from controller.site.fields import UNLIMITED, ZERO, extent
 from controller.site.naming import WRITTEN
+from controller.site.network import by_node
 from controller.site.piped import piped_problems
 from controller.site.series import Hours, Overrides, Record
 from controller.site.site import Site
@@ -80,9 +81,9 @@ def _spill_problems(site: Site) -> Iterator[Problem]:
 
 
 def _network_problems(site: Site) -> Iterator[Problem]:
-    network = site.network
+    network, led_to = site.network, by_node(site.demands, ((link.to, name) for name, link in site.links.items()))
     for name, demand in site.demands.items():
-        feeders = [link for link, spec in site.links.items() if spec.to == name]
+        feeders = led_to[name]
         if demand.origin and feeders:
             yield Problem(f"demands.{name}.from", f"link {feeders[0]} leads here too. Make this one a link as well.")
         elif not demand.origin and not feeders and not demand.junctions:

@@ -54,7 +54,7 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
             if not name.strip() or not name.isprintable():
                 yield Problem(table, f"{name!r} is blank or holds a control character. Rename the part.")
     for (table, key), allowed in _ENDS.items():
-        choices = [name for kind in allowed for name in raw[kind]]
+        choices = dict.fromkeys(name for kind in allowed for name in raw[kind])
         for name, part in raw[table].items():
             target = part.get(key) if isinstance(part, dict) else None
             if isinstance(target, str) and target not in choices:
@@ -74,8 +74,8 @@ def naming_problems(raw: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
 def _quantity_problems(
     raw: Mapping[str, Mapping[str, Any]], table: str, words: Mapping[str, tuple[str, ...]]
 ) -> Iterator[Problem]:
-    choices = [f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind]]
-    choices += WEATHER if table == "tags" else ()
+    choices = dict.fromkeys(f"{name}.{word}" for kind in words for name in raw.get(kind, ()) for word in words[kind])
+    choices |= dict.fromkeys(WEATHER if table == "tags" else ())
     for quantity, entry in raw[table].items():
         place = place_of(table, quantity)
         counts = isinstance(entry, dict) and entry.get("totaliser") is True

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from controller.site.fields import ZERO, extent
 from controller.site.parts import Demand, Link
@@ -38,8 +41,8 @@ class Network:
         zones = {name for name, it in demands.items() if it.junctions and not it.origin and name not in led_to}
         drawn_at = {name: demand.origin or name for name, demand in demands.items() if name not in zones}
         nodes = [*sources, *tanks, *junctions, *(name for name, node in drawn_at.items() if name == node)]
-        into = {node: tuple(name for name, link in links.items() if link.to == node) for node in nodes}
-        out_of = {node: tuple(name for name, link in links.items() if link.origin == node) for node in nodes}
+        into = by_node(nodes, ((link.to, name) for name, link in links.items()))
+        out_of = by_node(nodes, ((link.origin, name) for name, link in links.items()))
         return Network(links, drawn_at, into, out_of, _balancing(links, {*sources, *tanks}, commanded))
 
     def upstream(self, node: str) -> set[str]:
@@ -55,7 +58,11 @@ class Network:
     def stores_near(self, node: str | None, *, forward: bool) -> list[str]:
         """The first tanks and sources that are met from this node, with or against the flow."""
         reached = self._spread(node, forward=forward, backward=not forward, through=self.balancing) if node else ()
-        return [name for name in self.into if name in reached and name not in self.balancing]
+        return sorted((name for name in reached if name not in self.balancing), key=self._places.__getitem__)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {node: place for place, node in enumerate(self.into)}
 
     def drawing_on(self, store: str) -> set[str]:
         """This store, and the nodes below it that store nothing: their demands reach it at once."""
@@ -83,6 +90,14 @@ class Network:
         return seen
 
 
+def by_node(nodes: Iterable[str], parts: Iterable[tuple[str | None, str]]) -> dict[str, tuple[str, ...]]:
+    """The parts at each of these nodes, from pairs of a node and a part."""
+    found = defaultdict(list)
+    for node, part in parts:
+        found[node].append(part)
+    return {node: tuple(found[node]) for node in nodes}
+
+
 def _balancing(links: Mapping[str, Link], stores: set[str], commanded: Collection[str]) -> dict[str, str]:
     """Grows a forest out from the tanks and sources, along the links that are freest to follow a demand."""
 
@@ -99,10 +114,22 @@ def _balancing(links: Mapping[str, Link], stores: set[str], commanded: Collectio
 
     reached: set[str | None] = {*stores, None}
     chosen: dict[str, str] = {}
-    while frontier := [name for name, link in links.items() if (link.origin in reached) != (link.to in reached)]:
-        name = min(frontier, key=reluctance)
+    touching, frontier = defaultdict(list), list[tuple[object, int, str]]()
+    for place, (name, link) in enumerate(links.items()):
+        for end in (link.origin, link.to):
+            touching[end].append((place, name))
+
+    def grow_from(node: str | None) -> None:
+        for place, name in touching[node]:
+            heapq.heappush(frontier, (reluctance(name), place, name))
+
+    for root in reached:
+        grow_from(root)
+    while frontier:
+        name = heapq.heappop(frontier)[-1]
         node = links[name].to if links[name].origin in reached else links[name].origin
-        assert node is not None
-        chosen[node] = name
-        reached.add(node)
+        if node is not None and node not in reached:
+            chosen[node] = name
+            reached.add(node)
+            grow_from(node)
     return dict(reversed(chosen.items()))

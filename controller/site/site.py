@@ -15,7 +15,7 @@ from controller.site.fields import ZERO
 from controller.site.forecasting import Forecasting, Weather
 from controller.site.history import Historians
 from controller.site.live import Control, InfluxDb, ModelSettings, OpcUa, Setpoint, Tag
-from controller.site.network import Network
+from controller.site.network import Network, by_node
 from controller.site.parts import Demand, Junction, Link, Outage, Source, Tariff, reverse_of
 from controller.site.piped import SCALE, Piped
 from controller.site.reservoir import Reservoir
@@ -147,8 +147,9 @@ class Site:
     @cached_property
     def draws(self) -> dict[str, dict[str, float]]:
         """For each node, the quantities that make up its net draw: 1 for a demand's flow, -1 for an inflow."""
+        demands = by_node(self.network.into, ((node, name) for name, node in self.network.drawn_at.items()))
         return {
-            node: {f"{name}.flow": 1.0 for name, at in self.network.drawn_at.items() if at == node}
+            node: {f"{name}.flow": 1.0 for name in demands[node]}
             | ({f"{node}.inflow": -1.0} if node in self.junctions or node in self.reservoirs else {})
             for node in self.network.into
         }
@@ -156,7 +157,8 @@ class Site:
     @cached_property
     def pumps(self) -> tuple[str, ...]:
         """The links whose flow is somebody's choice, and does not just follow from a balance."""
-        return tuple(name for name in self.links if name not in self.network.balancing.values())
+        following = set(self.network.balancing.values())
+        return tuple(name for name in self.links if name not in following)
 
     @cached_property
     def smallest_tank(self) -> float:

@@ -166,7 +166,7 @@ class Pairing:
         """Raises the alarms, each once its cause has outlasted a takeover. Returns what the status shows."""
         self.write_letter(now)
         pair, leads, ready = self._pair, self.followed == self._pair.own.number, self.peer_is_ready(now)
-        deaf = self.followed == 0 and self._lately(self._actuator.last_beat, now)
+        deaf = self.followed == 0 and self._lately(self._actuator.heartbeat.last_beat, now)
         troubles = self._troubles | {
             "ignored": "the heartbeat moves, and the PLC follows neither daemon" * deaf,
             "alone": f"{self._other} is not ready to take over" * (leads and self._desk.mode == "auto" and not ready),

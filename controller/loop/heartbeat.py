@@ -1,0 +1,62 @@
+"""The counter that the PLC watches, and what can be known of whether its watchdog has run out."""
+
+from __future__ import annotations
+
+import math
+
+from controller.errors import PlantError
+from controller.observe.state import State
+from controller.ports import Clock, Plant
+from controller.site.live import Control
+
+
+class Heartbeat:
+    def __init__(self, control: Control, plant: Plant, clock: Clock) -> None:
+        self._node, self._plant, self._clock = control.heartbeat or "", plant, clock
+        self.watchdog = control.watchdog.usual
+        self.beats = 0
+        self.last_beat = self._last_echo = -math.inf
+        self._count = 0.0
+        self._last_read: float | None = None
+        self._sent_at = self._heard_at = -math.inf
+        """By the clock, as the loop's time may stand still: the last beat, and the last that the PLC may have had."""
+
+    def has_stopped(self, now: float) -> bool:
+        if stopped := self._is_old(self._sent_at):
+            self._last_echo = now
+        return stopped
+
+    def listen(self, state: State) -> None:
+        if state.heartbeat is None or state.heartbeat != self._last_read or state.heartbeat == self._count:
+            self._heard_at = self._sent_at
+
+    @property
+    def unheard(self) -> bool:
+        """Whether no beat has arrived within the watchdog, though some may have been written."""
+        return self._is_old(self._heard_at)
+
+    def fed_by_another(self) -> None:
+        self._sent_at = self._heard_at = self._clock.now()
+
+    def require_fresh(self, state: State) -> None:
+        if self._clock.now() - state.time > self.watchdog:
+            raise PlantError("the readings grew older than the watchdog before they could be acted on")
+
+    def beat(self, state: State) -> str:
+        """Returns why the PLC cannot be counting on it, if it cannot. Raises `PlantError` if that is not known."""
+        node, kind = self._node, self._plant.node_type(self._node)
+        self.require_fresh(state)
+        if state.heartbeat is None or state.heartbeat != self._last_read:
+            self._last_read, self._last_echo = state.heartbeat, state.time
+        if kind:
+            self._count = kind.next_count(self._count if state.heartbeat is None else state.heartbeat)
+        refusal = self._plant.write({node: self._count}).get(node) if kind else "it does not exist, or holds no number"
+        if refusal:
+            return f"the heartbeat {node} cannot be written: {refusal}"
+        self.last_beat, self.beats, self._sent_at = state.time, self.beats + 1, self._clock.now()
+        if state.time - self._last_echo > self.watchdog:
+            return f"the heartbeat {node} is written, but does not move. See that nothing else writes it"
+        return ""
+
+    def _is_old(self, beat: float) -> bool:
+        return abs(self._clock.now() - beat) >= self.watchdog
