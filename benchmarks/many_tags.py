@@ -9,19 +9,24 @@ The ticks pass 05:00, when every district is searched for a leak. The time is th
 """
 
 import argparse
+import asyncio
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+from asyncua import Server, ua
 
 from adapters.deployment import Deployment
 from adapters.journal import SqliteJournal
-from adapters.opcua.server import PlantServer, ServedNode
+from adapters.opcua.certificates import load_identity
 from adapters.plant import connect, simulated_identity
 from benchmarks.served import SteppedClock, served
 from controller.loop.cycle import Loop
@@ -67,21 +72,41 @@ def flows(zones: int, now: float) -> np.ndarray:
     return usual * np.random.default_rng(int(now)).uniform(0.9, 1.1, (zones, len(usual)))
 
 
-def plant(path: Path, zones: int, clock: SteppedClock) -> PlantServer:
-    deployment, levels = Deployment.load(path), np.full(zones, 600 / AREA)
-    nodes = [f"ns=2;s={it}" for it in quantities(zones)]
+async def serve(deployment: Deployment, zones: int, clock: SteppedClock, ready: threading.Event) -> None:
+    """A folder holds a hundred nodes, since asyncua compares each new one with all its neighbours."""
+    server, identity, nodes = Server(), load_identity(simulated_identity(deployment)), []
+    server.set_endpoint(deployment.require_plant().endpoint)
+    server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+    server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.private_key
+    await server.init()
+    await server.set_application_uri(identity.application_uri)
+    await server.register_namespace("urn:standpipe:many-tags")
+    for count, name in enumerate(quantities(zones)):
+        if count % 100 == 0:
+            folder = await server.nodes.objects.add_folder(2, f"from {name}")
+        nodes.append(await folder.add_variable(ua.NodeId(name, 2), f"2:{name}", 0.0))
+    levels = np.full(zones, 600 / AREA)
+    async with server:
+        ready.set()
+        while True:
+            before, now = clock.scan()
+            if now > before:
+                own = flows(zones, now)
+                levels += (own[:, 0] - own[:, 1:].sum(axis=1)) * (now - before) / HOUR / AREA
+                own[::25, 1] = np.nan
+                for node, value in zip(nodes, np.column_stack([levels, own]).ravel().tolist(), strict=True):
+                    stamped = ua.DataValue(ua.Variant(value), SourceTimestamp=datetime.now(UTC))
+                    await server.write_attribute_value(node.nodeid, stamped)
+            await asyncio.sleep(0.05)
 
-    def scan(_: dict[str, float]) -> dict[str, float]:
-        before, now = clock.scan()
-        if now == before:
-            return {}
-        own = flows(zones, now)
-        levels[:] += (own[:, 0] - own[:, 1:].sum(axis=1)) * (now - before) / HOUR / AREA
-        own[::25, 1] = np.nan
-        return dict(zip(nodes, np.column_stack([levels, own]).ravel().tolist(), strict=True))
 
-    layout = [ServedNode(it, it, "Float", writable=False, initial=np.nan) for it in nodes]
-    return PlantServer(deployment.require_plant().endpoint, layout, scan, identity=simulated_identity(deployment))
+@contextmanager
+def plant(path: Path, zones: int, clock: SteppedClock) -> Iterator[None]:
+    work = serve(Deployment.load(path), zones, clock, ready := threading.Event())
+    threading.Thread(target=asyncio.run, args=[work], daemon=True).start()
+    if not ready.wait(300):
+        raise TimeoutError("the plant's server did not start")
+    yield
 
 
 def write_history(journal: SqliteJournal, zones: int, end: float) -> int:
@@ -109,7 +134,11 @@ def ticks(folder: Path, zones: int, minutes: int) -> list[Counter]:
     deployment = timed(Deployment.load, spent, "loading the site file")(path)
     site = deployment.site
     clock = SteppedClock(site.calendar.instant("2026-03-02T05:00") - minutes // 2 * MINUTE)
-    with served(plant, path, zones, clock), connect(deployment) as link, SqliteJournal(deployment.state) as journal:
+    with (
+        served(plant, path, zones, clock) as server,
+        connect(deployment) as link,
+        SqliteJournal(deployment.state) as journal,
+    ):
         rows = write_history(journal, zones, clock.now())
         loop = timed(Loop, spent, f"starting on {rows:,} rows")(site, None, link, clock, journal, {})
         clock.step(MINUTE)
@@ -121,10 +150,11 @@ def ticks(folder: Path, zones: int, minutes: int) -> list[Counter]:
             clock.step(MINUTE)
             clock.wait()
             spent.clear()
-            began = time.process_time()
+            ours, theirs = time.process_time(), sum(server.cpu_times()[:2])
             timed(loop.tick, spent, "whole")()
             spent["cleaning and the rest"] = spent["whole"] - spent["reading"] - spent["journalling"]
-            spent["of which the loop's CPU"] = time.process_time() - began
+            spent["the loop's CPU"] = time.process_time() - ours
+            spent["the server's CPU"] = sum(server.cpu_times()[:2]) - theirs
             found.append(spent.copy())
         kept = [len(it.data) for it in journal.latest("readings", minutes + 1)]
     alarms = Counter(it.partition(":")[0] for it in loop.status.alarms)
@@ -141,7 +171,7 @@ def main() -> int:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         found = ticks(Path(folder), given.zones, given.minutes)
-    for name in ("reading", "cleaning and the rest", "journalling", "whole", "of which the loop's CPU"):
+    for name in ("reading", "cleaning and the rest", "journalling", "whole", "the loop's CPU", "the server's CPU"):
         own = [it[name] for it in found]
         print(f"{name:<24} median {median(own):.2f} s, worst {max(own):.2f} s")
     met = max(it["whole"] for it in found) < TARGET

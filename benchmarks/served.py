@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from multiprocessing.connection import Connection
 
+import psutil
+
 _SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -39,7 +41,7 @@ class SteppedClock:
 
 
 @contextmanager
-def served(make: Callable[..., AbstractContextManager[object]], *arguments: object) -> Iterator[None]:
+def served(make: Callable[..., AbstractContextManager[object]], *arguments: object) -> Iterator[psutil.Process]:
     """`make` is called with the arguments in the other process, and returns the server."""
     ours, theirs = _SPAWN.Pipe()
     process = _SPAWN.Process(target=_serve, args=[theirs, make, arguments], daemon=True)
@@ -47,7 +49,7 @@ def served(make: Callable[..., AbstractContextManager[object]], *arguments: obje
         process.start()
     try:
         ours.recv()
-        yield
+        yield psutil.Process(process.pid)
     finally:
         process.kill()
         process.join()
