@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 OWN, SIMULATED = "standpipe", "simulated-plant"
 """The names of the certificates that are made when first needed."""
+UNPINNED = 'without it any server would be trusted. Name a file here, such as "plc.der"'
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class Credentials:
 
     def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
         """`place` is the key without its `_env` or `_file`."""
+        secret = self._read_secret(place, variable, file)
+        # An HTTP library would quote such a token in its error, and so put it in an alarm.
+        if secret and place.endswith("token") and not (secret.isascii() and secret.isprintable()):
+            cause = "the token has more than one line, or a character outside ASCII"
+            raise self._refuse(f"{place}_{'env' if variable else 'file'}", f"{cause}. Give the token alone.")
+        return secret
+
+    def _read_secret(self, place: str, variable: str | None, file: str | None) -> str | None:
         if variable:
             if not os.environ.get(variable):
                 raise self._refuse(f"{place}_env", f"the environment variable {variable} is not set. Set it.")
@@ -65,22 +74,24 @@ class Credentials:
             return beside(self.folder, opcua.server_certificate)
         return Identity.named(self.pki, SIMULATED).certificate if is_loopback(opcua.endpoint) else None
 
-    def security(self, place: str, opcua: OpcUa) -> Security | None:
+    def security(self, place: str, opcua: OpcUa, identity: Identity | None = None) -> Security | None:
         try:
-            return None if opcua.security == "none" else self._security(place, opcua)
+            return None if opcua.security == "none" else self._security(place, opcua, identity)
         except PlantError as error:
             raise self._refuse(place, str(error)) from None
 
-    def _security(self, place: str, opcua: OpcUa) -> Security:
+    def _security(self, place: str, opcua: OpcUa, identity: Identity | None) -> Security:
         from adapters.opcua.certificates import load_certificate, load_identity
         from adapters.opcua.security import Security
 
-        if (pinned := self.pin_file(opcua)) is None:
-            remedy = "Export the server's certificate, and name its file here."
-            raise self._refuse(f"{place}.server_certificate", f"without it any server would be trusted. {remedy}")
-        if not opcua.server_certificate:
+        pinned = self.pin_file(opcua)
+        if pinned and not opcua.server_certificate:
             self.identity(SIMULATED)
-        identity = self.own_files(opcua) if opcua.certificate else self.identity(OWN)
+        if pinned is None or not os.path.lexists(pinned):
+            remedy = 'Run "standpipe certificate trust", or export the certificate from the server to that file.'
+            cause = f"there is no {pinned}, so the server is not trusted" if pinned else UNPINNED
+            raise self._refuse(f"{place}.server_certificate", f"{cause}. {remedy}")
+        identity = identity or (self.own_files(opcua) if opcua.certificate else self.identity(OWN))
         load_identity(identity)
         load_certificate(pinned)
         return Security(identity, pinned, opcua.policy, encrypt=opcua.security == "sign_and_encrypt")

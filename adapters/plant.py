@@ -11,6 +11,7 @@ from adapters.credentials import SIMULATED
 from adapters.deployment import Deployment
 from adapters.opcua.certificates import Identity, load_certificate
 from adapters.opcua.client import OpcUaPlant
+from adapters.opcua.security import RENEW_OURS, RENEW_THEIRS
 from adapters.opcua.validity import running_out
 from controller.errors import PlantError, Problem
 from controller.observe.state import State, nodes_to_read, observe
@@ -21,9 +22,13 @@ from controller.site.table import place_of
 
 def connect(deployment: Deployment) -> OpcUaPlant:
     """Nothing is sent until the plant is first used."""
-    opcua = deployment.require_plant()
-    password = deployment.secret("opcua.password", opcua.password_env, opcua.password_file)
-    security = deployment.credentials.security("opcua", opcua)
+    return client_of(deployment, "opcua", deployment.require_plant())
+
+
+def client_of(deployment: Deployment, place: str, opcua: OpcUa, identity: Identity | None = None) -> OpcUaPlant:
+    """`identity` stands in for the site's own certificate."""
+    password = deployment.secret(f"{place}.password", opcua.password_env, opcua.password_file)
+    security = deployment.credentials.security(place, opcua, identity)
     return OpcUaPlant(opcua.endpoint, security, username=opcua.username, password=password, timeout=opcua.timeout.usual)
 
 
@@ -50,17 +55,17 @@ def certificate_warning(deployment: Deployment, now: float) -> str:
 
 
 def _certificates(deployment: Deployment) -> Iterator[tuple[str, Path, str]]:
-    credentials, trust = deployment.credentials, '"standpipe certificate trust"'
+    credentials = deployment.credentials
     for place, opcua in servers(deployment.site).items():
         if opcua.security == "none":
             continue
         own, pin = credentials.own_files(opcua).certificate, credentials.pin_file(opcua)
         # Those that the site file does not name are made when first needed.
         if opcua.certificate or os.path.lexists(own):
-            yield "Standpipe's", own, 'Run "standpipe certificate renew", and have the server trust the new one.'
+            yield "Standpipe's", own, RENEW_OURS
         if pin and (opcua.server_certificate or os.path.lexists(pin)):
             whose = "The OPC UA server's" if place == "opcua" else "The historian's"
-            yield whose, pin, f"Renew it on the server, and then run {trust}."
+            yield whose, pin, RENEW_THEIRS
     if name := deployment.site.web.certificate:
         yield "The dashboard's", deployment.file(name), "Replace it, and restart the daemon."
 

@@ -16,9 +16,9 @@ def _key(name, bits):
     return rsa.generate_private_key(65537, bits)
 
 
-def dated(folder, name, first=-365, last=365, *, now=None, bits=2048, key=None):
+def dated(folder, name, first=-365, last=365, *, now=None, bits=2048):
     """NAME.pem and NAME.key, valid from the `first` day after `now` to the `last`."""
-    now, key = now or datetime.now(UTC), key or _key(name, bits)
+    now, key = now or datetime.now(UTC), _key(name, bits)
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
     start, end = (now + timedelta(days=days) for days in (first, last))
     draft = x509.CertificateBuilder(subject, subject, key.public_key(), x509.random_serial_number(), start, end)

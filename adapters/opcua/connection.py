@@ -1,30 +1,37 @@
-"""One socket, secure channel and session, from handshake to close. A connection is never reopened."""
+"""One socket and secure channel, from handshake to close. A connection is never reopened."""
 
 import asyncio
+import math
 import socket
 import struct
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.common.connection import TransportLimits
 from asyncua.ua.uaerrors._base import UaError
 
 from adapters.opcua.addresses import Endpoint
-from adapters.opcua.security import Security, check_offer, secure
+from adapters.opcua.security import Security, check_certificates, check_offer, secure
+from adapters.opcua.session import Session
+from adapters.opcua.values import content
+from controller.errors import PlantError
 
 SESSION_TIMEOUT = 20.0
 """Seconds for which the server keeps the session of a client that has vanished. A PLC has only a few to give."""
+_OUT_OF_SERVICE = {1: "Failed", 2: "NoConfiguration", 3: "Suspended", 4: "Shutdown", 5: "Test"}
+"""The states in which a server is cut off from its plant, whatever its values say (OPC UA Part 5, ServerState)."""
 
 
 @dataclass(frozen=True)
 class Settings:
     endpoint: Endpoint
     security: Security | None
-    username: str | None
-    password: str | None = field(repr=False)
+    session: Session
     timeout: float
 
 
@@ -35,8 +42,11 @@ class Connection:
         self._settings = settings
         self._transport: asyncio.Transport | None = None
         self._upkeep: asyncio.Task[None] | None = None
+        self._in_session = False
         self.securing = False
         """Whether the server has greeted us, and has yet to answer the secured handshake."""
+        self.request_bytes = math.inf
+        """The room for nodes in one request."""
         self.client = Client(settings.endpoint.url, timeout=settings.timeout)
         self.client.name = self.client.description = "Standpipe"
         self.client.application_uri = self.client.product_uri = "urn:standpipe"
@@ -48,17 +58,19 @@ class Connection:
 
     async def open(self) -> None:
         """Whether or not this succeeds, `close` or `abort` must follow."""
-        settings = self._settings
+        settings, login = self._settings, bool(self._settings.session.username)
         if settings.security:
             secure(self.client, settings.security)
             if offers := await Connection(settings)._discover():
-                check_offer(offers, settings.security, login=bool(settings.username))
+                check_offer(offers, settings.security, login=login)
+            check_certificates(self.client, settings.security)
             await self._open_channel()
         else:
             await self._open_channel()
-            check_offer(await self.client.get_endpoints(), None, login=bool(settings.username))
-        await self.client.create_session()
-        await self.client.activate_session(settings.username, settings.password)
+            check_offer(await self.client.get_endpoints(), None, login=login)
+        await settings.session.open(self.client)
+        self._in_session = True
+        await self._require_service()
         self._upkeep = asyncio.create_task(self._keep_alive())
 
     async def close(self, seconds: float) -> None:
@@ -68,6 +80,8 @@ class Connection:
                 if self.alive:
                     async with asyncio.timeout(seconds):
                         await self.client.close_session()
+                        if self._in_session:
+                            self._settings.session.forget()
                         await self.client.close_secure_channel()
                     self._reset_on_close(False)
         finally:
@@ -104,13 +118,43 @@ class Connection:
         if not self.alive:  # A full server hangs up at once, and asyncua would wait for its greeting regardless.
             raise ConnectionResetError
         self._reset_on_close(True)
-        await self.client.send_hello()
+        self._take_limits(await link.send_hello(endpoint.url))
         self.securing = self.client.security_policy.Mode != ua.MessageSecurityMode.None_
+        await self._ask_for_channel()
+        self.securing = False
+
+    async def _ask_for_channel(self) -> None:
+        """At a refusal that comes as a service fault asyncua fails an assertion, and drops the reason."""
+        if (protocol := self.client.uaclient.protocol) is None:
+            raise ConnectionResetError
+        deliver, answers = protocol._call_callback, []
+
+        def overhear(request_id: int, body: Any) -> None:
+            answers.append(body.copy())
+            deliver(request_id, body)
+
+        vars(protocol)["_call_callback"] = overhear
         try:
             await self.client.open_secure_channel()
-        except AssertionError as error:  # asyncua's response to a refusal that comes as a service fault.
+        except AssertionError as error:
+            for answer in answers:
+                protocol.check_answer(answer, "")
             raise ConnectionAbortedError from error
-        self.securing = False
+        finally:
+            del vars(protocol)["_call_callback"]
+
+    def _take_limits(self, greeting: ua.Acknowledge) -> None:
+        """The server's limits are on requests (OPC UA Part 6, 7.1.2.4), but asyncua would hold responses to them."""
+        chunk = greeting.ReceiveBufferSize
+        if protocol := self.client.uaclient.protocol:
+            protocol._connection._limits = TransportLimits(max(greeting.SendBufferSize, chunk), chunk, 0)
+        largest = min(greeting.MaxMessageSize or math.inf, greeting.MaxChunkCount * chunk or math.inf)
+        self.request_bytes = 0.98 * largest - 512  # less each chunk's header and signature, and the request's header
+
+    async def _require_service(self) -> None:
+        state = content(await self.client.nodes.server_state.read_data_value(raise_on_bad_status=False))
+        if isinstance(state, int) and state in _OUT_OF_SERVICE:
+            raise PlantError(f"its state is {_OUT_OF_SERVICE[state]}, not Running. Put it back in service.")
 
     def _reset_on_close(self, reset: bool) -> None:
         # After an ordinary close, or the death of the process, the kernel goes on resending for minutes. That would
@@ -128,8 +172,16 @@ class Connection:
                 lifetime = client.secure_channel_timeout / 1000
                 await asyncio.sleep(max(0.1, min(SESSION_TIMEOUT, client.session_timeout / 1000, lifetime) / 4))
                 if time.monotonic() - renewed >= lifetime / 2:
+                    if security := self._settings.security:
+                        check_certificates(client, security)
                     await client.open_secure_channel(renew=True)
                     client.uaclient.revolve_security_token()
                     renewed = time.monotonic()
-                await client.nodes.server_state.read_data_value(raise_on_bad_status=False)
+                await self._require_service()
         self.abort()
+
+
+def discover(endpoint: Endpoint, timeout: float) -> list[ua.EndpointDescription]:
+    """What a server offers, which nothing vouches for. No session is made, and no secret sent."""
+    asking = Connection(Settings(endpoint, None, Session(None, None), timeout))._discover
+    return asyncio.run(asyncio.wait_for(asking(), timeout))

@@ -11,7 +11,7 @@ from asyncua import ua
 
 from adapters.history.means import NotStoredError, Samples, held, rates, require_few
 from adapters.opcua.link import Link
-from adapters.opcua.values import scalar_type, status_fault
+from adapters.opcua.values import is_time, scalar_type, status_fault
 from controller.errors import PlantError
 from controller.site.history import Query
 from controller.site.trace import Trace
@@ -92,8 +92,7 @@ def _moment(time: float) -> ua.UtcTime:
 
 
 def _time(value: ua.DataValue) -> float | None:
-    # The year 1601 is how OPC UA writes "no time".
-    moment = next((it for it in (value.SourceTimestamp, value.ServerTimestamp) if it and it.year > 1601), None)
+    moment = next((it for it in (value.SourceTimestamp, value.ServerTimestamp) if is_time(it)), None)
     return moment.timestamp() if moment else None
 
 

@@ -11,10 +11,12 @@ from typing import Self, TypeVar
 
 from adapters.opcua.addresses import parse_endpoint
 from adapters.opcua.connection import Connection, Settings
-from adapters.opcua.failures import FAILED_HANDSHAKE, explain
+from adapters.opcua.exchange import Ceiling, Exchange
+from adapters.opcua.failures import explain, failed_handshake
 from adapters.opcua.loop_thread import GRACE, LoopThread
 from adapters.opcua.node_access import NodeAccess
 from adapters.opcua.security import Security
+from adapters.opcua.session import Session
 from controller.errors import PlantError
 
 T = TypeVar("T")
@@ -39,13 +41,18 @@ class Link:
             raise PlantError(f"The timeout is {timeout}. Give a number of seconds above zero.")
         if password and not username:
             raise PlantError("A password was given without a username. Give both, or neither.")
-        self._settings = Settings(parse_endpoint(endpoint), security, username, password, timeout)
+        self._settings = Settings(parse_endpoint(endpoint), security, Session(username, password), timeout)
         self._lifecycle = threading.Lock()
         self._thread: LoopThread | None = None
         self._closed = False
         # Only the loop's thread touches these.
         self._turn = asyncio.Lock()
+        self._reads, self._writes = Ceiling(), Ceiling()
         self._link: tuple[Connection, NodeAccess] | None = None
+
+    def connect(self) -> None:
+        """Logs in now, rather than at the first use."""
+        self._call(lambda *_: asyncio.sleep(0))
 
     def close(self) -> None:
         """Lets the calls in progress end, then gives the session back. Later calls raise `PlantError`."""
@@ -77,7 +84,8 @@ class Link:
         except CancelledError:
             raise PlantError(f"The client of {self._settings.endpoint.url} has been closed.") from None
         except Exception as error:
-            raise PlantError(f"OPC UA server {self._settings.endpoint.url}: {explain(error, timeout)}") from error
+            cause = explain(error, timeout, self._settings.security)
+            raise PlantError(f"OPC UA server {self._settings.endpoint.url}: {cause}") from error
 
     async def _in_turn(self, work: Callable[[NodeAccess, float], Awaitable[T]], deadline: float) -> T:
         async with asyncio.timeout(deadline - time.monotonic()):
@@ -90,7 +98,7 @@ class Link:
             # A request may be stuck on its way. A polite close would queue behind it, and help it through.
             self._abort()
             if securing and isinstance(error, OSError):
-                raise PlantError(FAILED_HANDSHAKE) from error
+                raise PlantError(failed_handshake(error, self._settings.security)) from error
             raise
         except Exception:
             await self._hang_up(min(GRACE, deadline - time.monotonic()))
@@ -103,7 +111,7 @@ class Link:
             return self._link[1]
         self._abort()
         connection = Connection(self._settings)
-        access = NodeAccess(connection.client)
+        access = NodeAccess(connection.client, Exchange(connection, self._reads, self._writes))
         self._link = connection, access
         await connection.open()
         await access.learn_limits()

@@ -1,9 +1,6 @@
 """Reading and writing nodes over one connection, with what has been learnt of the server on it."""
 
-import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
-from typing import TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
 from asyncua import ua
 from asyncua.client.client import Client
@@ -13,37 +10,33 @@ from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.uaerrors._base import UaError
 
 from adapters.opcua.addresses import parse_node
+from adapters.opcua.exchange import LARGEST_REQUEST, Exchange, one_each
 from adapters.opcua.values import content, misfit, scalar_type, status_fault, to_reading, to_variant
-from controller.errors import PlantError, suggest
+from controller.errors import suggest
 from controller.nodes import NODE_TYPES, NodeType
 from controller.ports import Reading
-
-T = TypeVar("T")
 
 _NAMESPACES = ObjectIds.Server_NamespaceArray
 _READ_LIMIT = ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
 _WRITE_LIMIT = ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite
-_LARGEST_REQUEST = 1000
-"""Nodes in one request where the server states no lower limit, since the size of a message is limited too."""
 _CURRENT_WRITE = 1 << ua.AccessLevel.CurrentWrite
 
 
 class NodeAccess:
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._read_limit = self._write_limit = 1
+    def __init__(self, client: Client, exchange: Exchange) -> None:
+        self._client, self._exchange = client, exchange
         self._namespaces: list[str] = []
         self._ids: dict[str, ua.NodeId] = {}
         self._types: dict[ua.NodeId, NodeType] = {}
 
     async def learn_limits(self) -> None:
-        self._read_limit = _limit(await self._standard_value(_READ_LIMIT))
-        self._write_limit = _limit(await self._standard_value(_WRITE_LIMIT))
+        self._exchange.reads.stated = _limit(await self._standard_value(_READ_LIMIT))
+        self._exchange.writes.stated = _limit(await self._standard_value(_WRITE_LIMIT))
 
     async def read(self, nodes: Sequence[str]) -> dict[str, Reading]:
         ids, faults = await self._resolve(nodes)
         answers = await self._attributes(ids.values(), AttributeIds.Value)
-        now = datetime.now(UTC)
+        now = self._exchange.server_time
         readings = {node: to_reading(answer, now) for node, (answer,) in zip(ids, answers, strict=True)}
         return {node: Reading(fault=faults[node]) if node in faults else readings[node] for node in nodes}
 
@@ -57,15 +50,11 @@ class NodeAccess:
                 # Some PLCs refuse a value that comes with a timestamp or a status.
                 bare = ua.DataValue(to_variant(values[node], kind), StatusCode=None)
                 requests[node] = ua.WriteValue(self._ids[node], ua.IntegerId(AttributeIds.Value), Value=bare)
-        for batch in _batches(list(requests), self._write_limit):
-            # A loop that was held up runs ready work before it looks at its timers.
-            if time.monotonic() >= deadline:
-                raise TimeoutError
-            statuses = await self._client.uaclient.write(ua.WriteParameters([requests[node] for node in batch]))
-            for node, status in zip(batch, _one_each(statuses, batch), strict=True):
-                if fault := status_fault(status):
-                    refused[node] = fault
-                    self._types.pop(self._ids[node], None)  # A new PLC program may have changed it.
+        statuses = await self._exchange.write(list(requests.values()), deadline)
+        for node, status in zip(requests, statuses, strict=True):
+            if fault := status_fault(status):
+                refused[node] = fault
+                self._types.pop(self._ids[node], None)  # A new PLC program may have changed it.
         return refused
 
     async def node_type(self, node: str) -> NodeType | None:
@@ -88,7 +77,7 @@ class NodeAccess:
         wanted = [ua.HistoryReadValueId(ids[node], ContinuationPoint=point)]
         request = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, release, wanted)
         results = await self._client.uaclient.history_read(request)
-        return ua.HistoryReadResult() if release else _one_each(results, wanted)[0]
+        return ua.HistoryReadResult() if release else one_each(results, wanted)[0]
 
     async def _resolve(self, nodes: Iterable[str]) -> tuple[dict[str, ua.NodeId], dict[str, str]]:
         """The id of each node on this server, and the fault of each that has none."""
@@ -144,22 +133,9 @@ class NodeAccess:
     async def _attributes(self, ids: Iterable[ua.NodeId], *attributes: AttributeIds) -> list[Sequence[ua.DataValue]]:
         """The given attributes of each node, in as few requests as the server allows."""
         wanted = [ua.ReadValueId(node, ua.IntegerId(attribute)) for node in ids for attribute in attributes]
-        answers: list[ua.DataValue] = []
-        for batch in _batches(wanted, self._read_limit):
-            request = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=list(batch))
-            answers += _one_each(await self._client.uaclient.read(request), batch)
-        return list(_batches(answers, len(attributes)))
+        answers, each = await self._exchange.read(wanted), len(attributes)
+        return [answers[start : start + each] for start in range(0, len(answers), each)]
 
 
 def _limit(stated: object) -> int:
-    return min(stated, _LARGEST_REQUEST) if isinstance(stated, int) and stated > 0 else _LARGEST_REQUEST
-
-
-def _batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
-    return (items[start : start + size] for start in range(0, len(items), size))
-
-
-def _one_each(answers: Sequence[T] | None, asked: Sequence[object]) -> Sequence[T]:
-    if answers is None or len(answers) != len(asked):
-        raise PlantError(f"it gave {len(answers or ())} answers for {len(asked)} nodes. See the server's log.")
-    return answers
+    return stated if isinstance(stated, int) and stated > 0 else LARGEST_REQUEST

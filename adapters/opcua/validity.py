@@ -1,11 +1,24 @@
-"""Whether a certificate is in date. Each answer is a predicate, such as "expired on ...", or nothing."""
+"""Whether a certificate can be used. Each answer is a predicate, such as "expired on ...", or nothing."""
 
+from contextlib import suppress
 from datetime import datetime
 
 from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric import rsa
 
 NOTICE = 30 * 86400.0
 """Seconds before its end from which a certificate is warned of."""
+LEAST_BITS = 2048
+"""Each of the security policies asks for an RSA key of this length (OPC UA Part 7)."""
+
+
+def unfit(certificate: x509.Certificate, now: float) -> str:
+    """Why it cannot secure an OPC UA channel."""
+    with suppress(ValueError, UnsupportedAlgorithm):
+        if isinstance(key := certificate.public_key(), rsa.RSAPublicKey) and key.key_size >= LEAST_BITS:
+            return out_of_date(certificate, now)
+    return f"has no RSA key of {LEAST_BITS} bits or more"
 
 
 def out_of_date(certificate: x509.Certificate, now: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime
+from typing import TypeGuard
 
 from asyncua import ua
 
@@ -32,11 +33,16 @@ def scalar_type(variant: ua.Variant | None) -> NodeType | None:
     return NODE_TYPES.get(variant.VariantType.name)
 
 
+def is_time(moment: datetime | None) -> TypeGuard[datetime]:
+    """The years 1601 and 9999 are how OPC UA writes "no time"."""
+    return moment is not None and 1601 < moment.year < 9999
+
+
 def to_reading(answer: ua.DataValue, now: datetime) -> Reading:
+    """`now` is by the server's clock, as the source time is, so that a PLC whose clock is wrong gives the right age."""
     variant, fault = answer.Value or ua.Variant(), status_fault(answer.StatusCode)
     source_time = answer.SourceTimestamp
-    # The year 1601 is how OPC UA writes "no time".
-    age = max(0.0, (now - source_time).total_seconds()) if source_time and source_time.year > 1601 else None
+    age = max(0.0, (now - source_time).total_seconds()) if is_time(source_time) else None
     if scalar_type(variant) is None:
         held = "an array" if isinstance(variant.Value, list) else variant.VariantType.name
         return Reading(fault=fault or f"not a number: the node holds {held}", age=age)

@@ -4,7 +4,6 @@ import asyncio
 import gc
 import logging
 import math
-import select
 import socket
 import statistics
 import struct
@@ -17,13 +16,16 @@ from datetime import UTC, datetime, timedelta
 import psutil
 import pytest
 from asyncua import Server, ua
+from asyncua.common.connection import TransportLimits
 from asyncua.server.address_space import AttributeService
+from asyncua.server.uaprocessor import UaProcessor
 
 from adapters.opcua import connection, node_access
 from adapters.opcua.client import OpcUaPlant
 from adapters.opcua.loop_thread import LoopThread
 from controller.errors import PlantError
 from tests.needs import free_port
+from tests.relay import Relay
 
 READ_LIMIT, WRITE_LIMIT = 12, 4
 NUMBERS = ("Boolean", "Int16", "UInt16", "Int64", "Float", "Double")
@@ -99,65 +101,6 @@ async def start_plc(url):
     return server
 
 
-class Link:
-    """A relay that can stall like a pulled cable.
-
-    What is sent meanwhile arrives when the link returns, unless the sender has reset the connection: only then does
-    its kernel stop resending.
-    """
-
-    def __init__(self, port):
-        self._target = ("127.0.0.1", port)
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.url = f"opc.tcp://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._peers, self._lock, self._stopping = {}, threading.Lock(), False
-        self.carried = bytearray()
-        self._thread = threading.Thread(target=self._relay)
-        self._thread.start()
-
-    @contextmanager
-    def stalled(self):
-        with self._lock:
-            yield
-
-    def cut(self):
-        with self._lock:
-            while self._peers:
-                self._drop(next(iter(self._peers)))
-
-    def close(self):
-        self._stopping = True
-        self._thread.join()
-        self.cut()
-        self._listener.close()
-
-    def _relay(self):
-        while not self._stopping:
-            with suppress(OSError, ValueError):  # A cut closes sockets from another thread.
-                select.select([self._listener, *self._peers], [], [], 0.01)
-            with self._lock:
-                for end in select.select([self._listener, *self._peers], [], [], 0)[0]:
-                    if end is self._listener:
-                        near, far = end.accept()[0], socket.create_connection(self._target)
-                        self._peers |= {near: far, far: near}
-                    elif end in self._peers and not self._forward(end):
-                        self._drop(end)
-
-    def _forward(self, end):
-        with suppress(OSError):
-            if not end.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) and (data := end.recv(65536)):
-                self.carried += data
-                self._peers[end].sendall(data)
-                return True
-        return False
-
-    def _drop(self, end):
-        other = self._peers.pop(end)
-        del self._peers[other]
-        end.close()
-        other.close()
-
-
 @pytest.fixture(scope="module")
 def plc():
     thread = LoopThread("plc")
@@ -186,7 +129,7 @@ def plant(plc):
 
 @pytest.fixture
 def link(plc):
-    link = Link(plc.endpoint.port)
+    link = Relay(plc.endpoint.port)
     yield link
     link.close()
 
@@ -299,6 +242,56 @@ def test_each_faulty_node_in_a_batch_is_flagged_and_the_rest_are_used(plant):
 
 def test_a_frozen_tag_shows_its_age(plant):
     assert plant.read(["ns=2;s=Frozen"])["ns=2;s=Frozen"].age == pytest.approx(7200, abs=300)
+
+
+@pytest.mark.parametrize("hours", [-5, 5])
+def test_a_tags_age_is_by_the_servers_clock_however_wrong_that_is(plant, service, monkeypatch, hours):
+    there, respond = datetime.now(UTC) + timedelta(hours=hours), UaProcessor.send_response
+
+    def stamp(processor, handle, sequence, response, *rest):
+        response.ResponseHeader.Timestamp = there
+        respond(processor, handle, sequence, response, *rest)
+
+    plant.connect()
+    monkeypatch.setattr(UaProcessor, "send_response", stamp)
+    value = ua.DataValue(ua.Variant(1.0), SourceTimestamp=there - timedelta(seconds=90))
+    monkeypatch.setattr(service, "read", lambda _: [value])
+    assert plant.read([SETPOINT])[SETPOINT].age == 90
+
+
+def test_a_limit_that_the_server_enforces_without_stating_it_is_found_and_nothing_is_written_twice(
+    plant, service, monkeypatch
+):
+    plant.connect()
+    monkeypatch.setitem(globals(), "READ_LIMIT", 5)
+    monkeypatch.setitem(globals(), "WRITE_LIMIT", 3)
+    values = {node: 100.0 + number for number, node in enumerate(BANK)}
+    assert plant.write(values) == {}
+    assert [value for batch in service.writes for value in batch] == list(values.values())
+    service.read_sizes.clear()
+    assert {node: reading.value for node, reading in plant.read(BANK).items()} == values
+    assert max(service.read_sizes) <= 5
+
+
+def test_the_size_that_a_server_takes_in_a_request_does_not_limit_its_answers(plant, service, monkeypatch):
+    greeting = ua.Acknowledge(ReceiveBufferSize=8192, SendBufferSize=65535, MaxMessageSize=8192, MaxChunkCount=1)
+    monkeypatch.setattr(TransportLimits, "create_acknowledge_and_set_limits", lambda *_: greeting)
+    plant.connect()
+    monkeypatch.setattr(service, "read", lambda _: [ua.DataValue(ua.Variant("x" * 100_000))])
+    assert "holds String" in plant.read([SETPOINT])[SETPOINT].fault
+
+
+def test_a_write_whose_answer_was_too_large_is_not_sent_again(plant, service, monkeypatch):
+    write = service.write
+
+    async def apply_and_fail(params, user):
+        await write(params, user)
+        raise ua.uaerrors.BadResponseTooLarge
+
+    monkeypatch.setattr(service, "write", apply_and_fail)
+    with pytest.raises(PlantError, match="BadResponseTooLarge"):
+        plant.write({BANK[0]: 1.0, BANK[1]: 2.0})
+    assert service.writes == [[1.0, 2.0]]
 
 
 def test_each_refused_write_is_named_and_the_rest_are_written(plant):

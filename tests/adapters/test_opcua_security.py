@@ -3,19 +3,25 @@
 import hashlib
 import stat
 import time
+from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from urllib.parse import urlsplit
 
 import pytest
 from asyncua import Client
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from adapters.opcua import connection
+from adapters.opcua import connection, security
 from adapters.opcua.certificates import Identity, ensure_identity, load_identity
 from adapters.opcua.client import POLICIES, OpcUaPlant, Security
 from adapters.opcua.server import PlantServer, ServedNode
 from controller.errors import PlantError
 from tests.needs import free_port
+from tests.relay import Relay
+from tests.servers import until
 
 FLOW = "ns=2;s=Flow"
 LOGIN = {"username": "operator", "password": "tr0ugh"}
@@ -78,8 +84,6 @@ def test_the_pin_holds_when_the_server_will_not_list_its_endpoints(url, ours, mo
 
 @pytest.mark.parametrize("symptom", [ConnectionResetError, AssertionError])
 def test_a_server_that_refuses_the_handshake_without_a_reason_points_to_trust(url, ours, theirs, monkeypatch, symptom):
-    """asyncua fails an assertion when node-opcua refuses a certificate that it does not trust."""
-
     class Refused(Client):
         async def open_secure_channel(self, renew=False):
             if self.security_policy.peer_certificate:
@@ -135,6 +139,33 @@ def test_a_connection_outlives_its_channel_keys(url, ours, theirs, monkeypatch):
         while channel.security_token.TokenId < first + 3:
             assert not plant.read([FLOW])[FLOW].fault
             assert time.monotonic() < deadline
+
+
+def test_a_connection_ends_with_its_keys_once_the_certificate_has_expired(url, ours, theirs, monkeypatch):
+    with OpcUaPlant(url, Security(ours, theirs.certificate), **LOGIN) as plant:
+        monkeypatch.setattr(connection, "SESSION_TIMEOUT", 0.4)
+        plant.connect()
+        link = plant._link[0]
+        monkeypatch.setattr(security, "time", SimpleNamespace(time=lambda: time.time() + 3660 * 86400))
+        link.client.secure_channel_timeout = 400
+        until(lambda: not link.alive, "the connection to end")
+        with pytest.raises(PlantError, match="expired on"):
+            plant.read([FLOW])
+
+
+def test_the_password_goes_by_the_strongest_protection_that_the_server_lists(url, ours, theirs, monkeypatch):
+    class Offered(Client):
+        async def create_session(self):
+            await super().create_session()
+            worse = [f"http://opcfoundation.org/UA/SecurityPolicy#{name}" for name in ("None", "ECC_nistP256")]
+            self._policy_ids[:0] = [replace(self._policy_ids[0], SecurityPolicyUri=uri) for uri in worse]
+            self._policy_ids[-1].SecurityPolicyUri = self.security_policy.URI
+
+    monkeypatch.setattr(connection, "Client", Offered)
+    with closing(Relay(urlsplit(url).port)) as relay:
+        with OpcUaPlant(relay.url, Security(ours, theirs.certificate, encrypt=False), **LOGIN) as plant:
+            plant.connect()
+        assert (b"operator" in relay.carried, b"tr0ugh" in relay.carried) == (True, False)
 
 
 def test_an_unknown_policy_suggests_the_nearest(ours, theirs):
