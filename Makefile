@@ -8,7 +8,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 demo: .venv/.product
 	$(BIN)/standpipe demo --cycles 24
 
-test: .venv/.test
+# Without npm, the tests against node-opcua skip.
+NODE_OPCUA := $(if $(shell command -v npm),tests/plc/node_modules/.installed)
+
+test: .venv/.test $(NODE_OPCUA)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 lint: .venv/.lint
@@ -26,6 +29,11 @@ benchmark: .venv/.benchmark
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test
 	bash .ci/install-check $(BIN)/python
+
+# The date holds every package to the versions that were tried, as a lock file would.
+tests/plc/node_modules/.installed: tests/plc/package.json
+	cd tests/plc && npm install --before=2026-12-24 --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -32,3 +32,11 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def node_opcua():
+    """The command that runs the PLC of tests/plc."""
+    node, folder = program("node"), ROOT / "tests/plc"
+    if not (folder / "node_modules/node-opcua").is_dir():
+        _missing('needs node-opcua in tests/plc, which "make test" installs where npm is on PATH')
+    return [node, folder / "plc.js"]
