@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
@@ -12,21 +12,26 @@ from importlib.metadata import version
 from typing import Any, Self
 
 from filelock import Timeout
+from prometheus_client import CollectorRegistry
 
+from adapters.attendants import Attendants
 from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
-from adapters.history.keeper import Keeper
 from adapters.journal import SqliteJournal
 from adapters.logs import Log, log_event
 from adapters.plant import connect
 from adapters.prometheus import registry_of
+from adapters.reloading import LOOK_EVERY, Reloader
+from adapters.repeating import repeating
 from adapters.scheduler import keep_running
-from adapters.solver_process import solver_processes
+from adapters.shift import Shift
+from adapters.solver_process import SolverProcess, solver_processes
+from adapters.upkeep import opened_journal
 from adapters.web.board import Board
-from adapters.web.server import Served, serving
-from controller.errors import InputError
+from adapters.web.server import serving
+from controller.errors import JournalError
 from controller.loop.cycle import Loop
-from controller.loop.planner import require_ready
+from controller.loop.standby.letters import Letter
 from controller.loop.status import Status
 from controller.ports import Event
 from controller.site.cascade import joined, views_of
@@ -41,38 +46,40 @@ class Daemon:
     """
 
     def __init__(self, deployment: Deployment, model: str | None, clock: RunningClock, log: Log) -> None:
-        self._deployment, self._site, self._clock, self._log = deployment, deployment.site, clock, log
-        self._model, self._models = model, list(views_of(deployment.site, model))
-        self._stamps, self._last_tick = dict.fromkeys(self._models, deployment.series_stamps()), time.monotonic()
+        self._first, self._model, self._clock, self._log = deployment, model, clock, log
+        self._last_tick, self._changing, self._stopping = time.monotonic(), threading.Lock(), False
+
+    @property
+    def loop(self) -> Loop:
+        return self._shift.loop
+
+    @property
+    def solvers(self) -> Mapping[str, SolverProcess]:
+        return self._shift.solvers
 
     def __enter__(self) -> Self:
-        deployment, site, influxdb = self._deployment, self._site, self._site.influxdb
-        token = influxdb and deployment.secret("influxdb.token", influxdb.token_env, influxdb.token_file)
-        deployment.require_runnable(self._model, self._clock.now())
+        deployment, site, clock = self._first, self._first.site, self._clock
+        attendants = Attendants(deployment, clock, self._log, self._guarded)
+        deployment.require_runnable(self._model, clock.now())
         with ExitStack() as stack:
             plant = stack.enter_context(connect(deployment))
-            journal = stack.enter_context(SqliteJournal(deployment.state))
-            try:
-                stack.enter_context(deployment.lock())
-            except Timeout:
-                raise deployment.refuse(
-                    "control.state", "another daemon is using this folder. Stop it first."
-                ) from None
-            self.solvers = stack.enter_context(solver_processes(site, self._models))
+            stack.enter_context(self._locked())
+            self._journal = journal = stack.enter_context(opened_journal(deployment, clock.now()))
+            self._readers_journal = stack.enter_context(SqliteJournal(deployment.state))
+            own = stack.enter_context(ExitStack())
+            solvers = own.enter_context(solver_processes(site, views_of(site, self._model)))
             start = {"version": version("standpipe"), "site": site.name, "units": asdict(site.units)}
-            journal.save([Event(self._clock.now(), "start", start)], [], {})
-            listener = partial(log_event, self._log)
-            self.loop = Loop(site, self._model, plant, self._clock, journal, self.solvers, listener=listener)
-            self.address, self.logins = self._serve(stack)
-            if influxdb:
-                from adapters.influx import Outbox  # its client takes a second to import
-
-                alarm = partial(self.loop.alarm, "influxdb")
-                stack.enter_context(Outbox(influxdb, token or "", site.name, journal, alarm))
-            for solver in self.solvers.values():
+            journal.save([Event(clock.now(), "start", start)], [], {})
+            loop = Loop(site, self._model, plant, clock, journal, solvers, listener=partial(log_event, self._log))
+            self._shift = Shift(deployment, loop, solvers, own.close)
+            stack.callback(lambda: self._shift.close())
+            self._served = stack.enter_context(serving(*self._shown(), self._log))
+            self.address, self.logins = self._served.address, self._served.logins
+            for solver in solvers.values():
                 solver.wait_until_ready()
-            self._announce(start)
-            stack.enter_context(Keeper(deployment, self.loop, self._clock, self._log))
+            self._announce("started", **start)
+            self._attending = stack.enter_context(ExitStack())
+            self._attending.enter_context(attendants.attending(loop, journal))
             self._stack = stack.pop_all()
         return self
 
@@ -83,72 +90,104 @@ class Daemon:
         self, stop: threading.Event, cycles: int | None = None, on_cycle: Callable[[Status], None] = lambda status: None
     ) -> None:
         """Until `stop` is set, or the fastest model has done so many cycles and each other one. Then it hands back."""
-        tiers = self.loop.tiers
-        fastest = min(reversed(tiers), key=lambda name: tiers[name].settings.period.usual)
 
-        def plan(model: str) -> None:
-            if stop.is_set():
-                return
-            self._reread_series(model)
-            if self.loop.cycle(model):
-                if model == fastest:
-                    on_cycle(self.loop.status)
-                if cycles and tiers[fastest].cycles >= cycles and all(it.cycles for it in tiers.values()):
+        def plan(shift: Shift, model: str) -> None:
+            if not (stop.is_set() or shift.over.is_set()) and shift.plan(model, self._clock):
+                if model == shift.fastest:
+                    on_cycle(shift.loop.status)
+                if cycles and shift.has_done(cycles):
                     stop.set()
-            elif tiers[model].wants_plan:
-                self.loop.replan(model)
 
-        def tick() -> None:
-            self.loop.tick()
-            self._last_tick = time.monotonic()
-            self.loop.alarm("internal", "")
-
-        heartbeat = self._site.heartbeat_seconds
-        finish = keep_running(self.loop, self._clock, heartbeat, self._guarded(plan), self._guarded(tick), stop)
-        self._guarded(self.loop.stop)()
-        for solver in self.solvers.values():
-            solver.interrupt()
-        finish()
+        threading.Thread(target=self._end_on, args=[stop], name="stop", daemon=True).start()
+        tick, last = self._guarded(self._tick), False
+        reloader = Reloader(self._first, self._take, lambda message: self.loop.alarm("site_file", message))
+        with repeating("reloader", reloader.look, LOOK_EVERY, patience=None):
+            while not last:
+                shift, seconds = self._shift, self._shift.deployment.site.heartbeat_seconds
+                planner = self._guarded(partial(plan, shift))
+                finish = keep_running(shift.loop, self._clock, seconds, planner, tick, shift.over)
+                if last := shift is self._shift:
+                    self._guarded(shift.loop.stop)()
+                else:
+                    tick()
+                for solver in shift.solvers.values():
+                    solver.interrupt()
+                finish()
+                shift.close()
         self._log.info("stopped", cycles=self.loop.status.cycles)
 
     def health(self) -> dict[str, Any]:
-        status = self.loop.status
-        stalled = time.monotonic() - self._last_tick > max(self._site.control.watchdog.usual / self._clock.speed, 15.0)
+        status, watchdog = self.loop.status, self._shift.deployment.site.control.watchdog.usual
+        stalled = time.monotonic() - self._last_tick > max(watchdog / self._clock.speed, 15.0)
         healthy = not stalled and not any(name in status.alarms for name in _UNHEALTHY)
         return {"healthy": healthy, "mode": status.mode, "source": status.source, "alarms": status.alarms}
 
-    def _serve(self, stack: ExitStack) -> Served:
+    def _locked(self) -> ExitStack:
+        deployment, stack = self._first, ExitStack()
+        try:
+            deployment.state.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(deployment.lock())
+        except Timeout:
+            raise deployment.refuse("control.state", "another daemon is using this folder. Stop it first.") from None
+        except OSError as error:
+            raise JournalError(f"the journal's folder {deployment.state} cannot be used: {error.strerror}") from None
+        return stack
+
+    def _tick(self) -> None:
+        self.loop.tick()
+        self._last_tick = time.monotonic()
+        self.loop.alarm("internal", "")
+
+    def _end_on(self, stop: threading.Event) -> None:
+        stop.wait()
+        with self._changing:
+            self._stopping = True
+            self._shift.over.set()
+
+    def _take(self, deployment: Deployment) -> None:
+        """All that can fail or take long is done while the old shift still runs."""
+        attendants, site = Attendants(deployment, self._clock, self._log, self._guarded), deployment.site
+        deployment.require_runnable(self._model, self._clock.now())
+        with ExitStack() as stack:
+            solvers = stack.enter_context(solver_processes(site, views_of(site, self._model)))
+            for solver in solvers.values():
+                solver.wait_until_ready()
+            with self._changing:
+                if self._stopping:
+                    return
+                old = self._shift
+                self._shift = Shift(deployment, old.loop.replaced(site, solvers), solvers, stack.pop_all().close)
+                old.over.set()
+        self._guarded(partial(self._settle_in, attendants))()
+
+    def _settle_in(self, attendants: Attendants) -> None:
+        self._attending.close()
+        self._attending.enter_context(attendants.attending(self.loop, self._journal))
+        self._served.show(*self._shown())
+        self._announce("reloaded")
+
+    def _shown(self) -> tuple[Board, CollectorRegistry]:
         def status() -> Status:
             return self.loop.status
 
-        journal, views = stack.enter_context(SqliteJournal(self._deployment.state)), views_of(self._site, self._model)
-        board = Board(self._deployment, joined(self._site, views), views, journal, self._clock, status, self.health)
-        registry = registry_of(status, journal if self._site.influxdb else None, views)
-        return stack.enter_context(serving(board, registry, self._log))
+        def letter() -> Letter | None:
+            return self.loop.pairing.letter if self.loop.pairing else None
 
-    def _announce(self, start: dict[str, Any]) -> None:
-        site, mode = self._site, self.loop.status.mode
-        self._log.info("started", **start, model=", ".join(self._models), mode=mode, listen=self.address)
+        deployment, journal = self._shift.deployment, self._readers_journal
+        site, views = deployment.site, views_of(deployment.site, self._model)
+        board = Board(deployment, joined(site, views), views, journal, self._clock, status, self.health, letter)
+        return board, registry_of(status, journal if site.influxdb else None, views)
+
+    def _announce(self, what: str, **details: object) -> None:
+        deployment, site, mode = self._shift.deployment, self._shift.deployment.site, self.loop.ordered_mode
+        self._log.info(what, **details, model=", ".join(self.solvers), mode=mode, listen=self.address)
         for warning in site.warnings:
             self._log.warning("site", message=warning)
         if mode != site.control.mode:
-            order = f"standpipe mode {self._deployment.path} {site.control.mode}"
+            order = f"standpipe mode {deployment.path} {site.control.mode}"
             self._log.warning("mode", message=f"the journal's {mode} is more cautious, and applies until: {order}")
         if site.opcua and site.opcua.username and site.opcua.security != "sign_and_encrypt":
             self._log.warning("site", message="without encryption the OPC UA password may travel in clear")
-
-    def _reread_series(self, model: str) -> None:
-        if (stamps := self._deployment.series_stamps()) != self._stamps[model]:
-            self._stamps[model], alarm = stamps, f"{model}/" * (len(self._models) > 1) + "series"
-            try:
-                site = self._deployment.with_series_reread()
-                if site.models[model].allocates:
-                    require_ready(site.seen_by(model), model, self._clock.now())
-                    self.solvers[model].use_series_of(site)
-                self.loop.use_series_of(site, model)
-                self.loop.alarm(alarm, "")
-            except InputError as error:
-                self.loop.alarm(alarm, f"the last good series stay in use. {'; '.join(map(str, error.problems))}")
 
     def _guarded(self, work: Callable[..., None]) -> Callable[..., None]:
         """A fault of ours skips a heartbeat, so that the PLC takes over if it lasts. It does not end the daemon."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -23,6 +23,7 @@ from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.table import place_of
 
+Stamp = tuple[int, int] | None
 _WITHOUT_PARTS = ("format", "name", "timezone", "currency", "units", "control", "models")
 
 
@@ -32,6 +33,9 @@ class Deployment:
     document: Document
     site: Site
     stored: StoredRows = field(default_factory=StoredRows)
+    settings: tuple[str, ...] = ()
+    stamps: tuple[Stamp, ...] = ()
+    """Of the site file and then its EPANET file, when they were read."""
 
     @staticmethod
     def load(path: Path, settings: Iterable[str] = (), *, parts: bool = True, connect: bool = True) -> Deployment:
@@ -40,12 +44,19 @@ class Deployment:
         Without `connect` no historian is asked.
         """
         stored, settings, choose = StoredRows(connect=connect), list(settings), dict if parts else _without_parts
+        stamp = _stamp(path)
         try:
-            return Deployment(path, *load_document(path, settings, choose, stored), stored)
+            document, site = load_document(path, settings, choose, stored)
         except InputError:
             if connect or not stored.forget():  # what a historian once gave must not keep a daemon from starting
                 raise
-            return Deployment(path, *load_document(path, settings, choose, stored), stored)
+            document, site = load_document(path, settings, choose, stored)
+        deployment = Deployment(path, document, site, stored, tuple(settings))
+        return replace(deployment, stamps=(stamp, *deployment.stamps_now()[1:]))
+
+    def stamps_now(self) -> tuple[Stamp, ...]:
+        network = [self.file(self.site.piped.table.file)] if self.site.piped else []
+        return tuple(map(_stamp, [self.path, *network]))
 
     def file(self, name: str) -> Path:
         return beside(self.path.parent, name)
@@ -76,6 +87,9 @@ class Deployment:
         """Raises `InputError` unless a daemon may run this model now, or with none named, all of them."""
         self.require_plant()
         site, views = self.site, views_of(self.site, model)
+        if site.standby and site.standby.table.unit is None:
+            remedy = "Add --set standby.unit=first on one machine, and --set standby.unit=second on the other."
+            raise self.refuse("standby.unit", f"a daemon of a pair must know which it is. {remedy}")
         others = site.setpoints.keys() - {quantity for view in views.values() for quantity in view.setpoints}
         if others and site.control.mode != "shadow" and any(it.allocates or it.covers for it in site.models.values()):
             cause = f"{next(iter(views))} does not write it, and its heartbeat would keep an old value in force"
@@ -108,7 +122,7 @@ class Deployment:
     def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
         return self.credentials.secret(place, variable, file)
 
-    def series_stamps(self) -> list[tuple[int, int] | None]:
+    def series_stamps(self) -> list[Stamp]:
         """Changes when a series file does, or what has been read from a historian."""
         series = (it.series for view in (self.site, *every_view(self.site).values()) for it in view.varying.values())
         names = sorted({it.file for it in (*series, *self.site.weather.records.values()) if isinstance(it, Record)})
@@ -126,7 +140,7 @@ def _without_parts(document: Document) -> Document:
     return tables
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def _stamp(path: Path) -> Stamp:
     try:
         status = path.stat()
     except OSError:

@@ -16,9 +16,10 @@ def show_status(site: Site, report: Report) -> None:
     out.print(f"\nThe daemon is {'running' if report['running'] else 'not running'}.")
     if report["time"]:
         following = f"plan {report['plan']}" if report["plan"] else report["source"].replace("_", " ")
-        out.print(
-            f"At {clock(report['time'])}: mode {report['mode']}, following {following.replace('plc', 'the PLC')}.\n"
-        )
+        following = {"plc": "the PLC", "peer": "the other daemon"}.get(following, following)
+        if pair := report.get("standby"):
+            out.print(f"It is the {pair['unit']} of a pair. The PLC follows {pair['followed'] or 'neither'}.")
+        out.print(f"At {clock(report['time'])}: mode {report['mode']}, following {following}.\n")
         out.print(quantities(site, "reading", report["readings"]))
         if report.get("estimates"):
             out.print("", quantities(site, "estimated", report["estimates"]))

@@ -29,6 +29,8 @@ def decision_at(site: Site, journal: SqliteJournal, time: float, model: str | No
     heard = journal.last_by("readings", time) or plan
     if time - heard.time > MINUTE + site.control.watchdog.usual:
         notes.append(f"Standpipe had not read the plant since {site.calendar.show(heard.time)}, so the PLC had it.")
+    elif control and control.data["source"] == "peer":
+        notes.append("The other daemon was in control, so this plan was not followed. Ask its journal.")
     held = control.data["assets"] if control and not notes else ()
     written = {quantity: value for quantity, value in told.get("setpoints", {}).items() if quantity in held}
     return {

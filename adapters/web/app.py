@@ -13,7 +13,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from adapters.logs import Log
-from adapters.web import dashboard, decisions, files, orders, reports, sessions
+from adapters.web import dashboard, decisions, files, orders, peer, reports, sessions
 from adapters.web.board import Board
 from adapters.web.gate import Exposure, Gate, refusal
 from adapters.web.logins import Logins
@@ -48,6 +48,7 @@ def make_app(board: Board, registry: CollectorRegistry, exposure: Exposure, logi
         Route("/api/status", status),
         *sessions.routes(exposure, logins),
         *orders.routes(board),
+        *peer.routes(board),
         *decisions.routes(board),
         *reports.routes(board),
         *dashboard.routes(board),

@@ -14,6 +14,7 @@ from starlette.requests import Request
 from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
 from adapters.journal import SqliteJournal
+from controller.loop.standby.letters import Letter
 from controller.loop.status import Status
 from controller.site.site import Site
 
@@ -32,6 +33,8 @@ class Board:
     clock: RunningClock
     status: Callable[[], Status]
     health: Callable[[], Mapping[str, Any]]
+    letter: Callable[[], Letter | None] = lambda: None
+    """For the other daemon of a pair."""
 
     def instant(self, text: str, place: str) -> float:
         """A time without an offset is on the site's clock."""

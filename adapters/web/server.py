@@ -5,13 +5,13 @@ from __future__ import annotations
 import logging
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import uvicorn
 from prometheus_client import CollectorRegistry
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from adapters.deployment import Deployment
 from adapters.logs import Log
@@ -28,6 +28,8 @@ MOST_CONNECTIONS = 500
 class Served(NamedTuple):
     address: str
     logins: Logins
+    show: Callable[[Board, CollectorRegistry], None]
+    """Serves these from now on, at the same address."""
 
 
 @contextmanager
@@ -42,13 +44,22 @@ def serving(board: Board, registry: CollectorRegistry, log: Log) -> Iterator[Ser
     exposure, logins = Exposure(deployment.site.control.listen, deployment.site.web), Logins(deployment.state, tell)
     if exposure.only_monitoring:
         log.warning("site", message=f"only /metrics and /healthz are served: {UNPROTECTED}")
-    server = uvicorn.Server(_config(deployment, make_app(board, registry, exposure, logins, log)))
+    current = make_app(board, registry, exposure, logins, log)
+
+    def show(board: Board, registry: CollectorRegistry) -> None:
+        nonlocal current
+        current = make_app(board, registry, exposure, logins, log)
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        await current(scope, receive, send)
+
+    server = uvicorn.Server(_config(deployment, app))
     with _bound(deployment) as listener:
         host, port = exposure.listen.rpartition(":")[0], listener.getsockname()[1]
         thread = threading.Thread(target=server.run, args=[[listener]], name="web", daemon=True)
         thread.start()
         try:
-            yield Served(f"http{'s' * bool(exposure.web.certificate)}://{host}:{port}", logins)
+            yield Served(f"http{'s' * bool(exposure.web.certificate)}://{host}:{port}", logins, show)
         finally:
             server.should_exit = True
             thread.join(5.0)

@@ -31,6 +31,7 @@ from controller.plans import Plan, Situation
 from controller.ports import Clock, Event, Journal, Plant, Solver
 from controller.site.calendar import MINUTE
 from controller.site.cascade import joined, views_of
+from controller.site.live import Mode
 from controller.site.site import Site
 from controller.site.trace import Trace
 
@@ -102,6 +103,10 @@ class Loop:
     def wants_plan(self) -> bool:
         """Whether the plant or a limit has changed so that the next slot should not be waited for."""
         return any(tier.wants_plan for tier in self._tiers)
+
+    @property
+    def ordered_mode(self) -> Mode:
+        return self._desk.ordered
 
     @property
     def next_slot(self) -> float:

@@ -11,6 +11,7 @@ const SOURCES = {
   rule: "on the last plan's rule",
   level_control: "on level control",
   plc: "the PLC is in control",
+  peer: "the other daemon is in control",
 };
 
 export const tab = (text, href, current) => h("a", { href, "aria-current": current && "page" }, text);
@@ -31,11 +32,18 @@ export function showHeader(tabs, { now }) {
 
 function heartbeat({ status, now }) {
   const age = status.beat_at == null ? null : now - status.beat_at;
+  if (status.source === "peer") return tile("Heartbeat", age != null && age < site.watchdog ? "Ready" : "Not ready", "to take over");
   if (status.source !== "plc") return tile("Heartbeat", age > site.watchdog ? "Late" : "Beating", `${span(age)} ago`);
   if (status.mode === "shadow") return tile("Heartbeat", "Off", "shadow writes nothing");
   const beating = Object.keys(status.setpoints).length > 0;
   const detail = age == null ? "none yet" : `${span(age)} ago`;
   return tile("Heartbeat", beating ? "Beating" : "Stopped", detail, !beating && status.mode === "auto" ? "medium" : "");
+}
+
+function pair({ status: { standby, source } }) {
+  const role = source === "peer" ? "Standing by" : standby.followed ? "In control" : "Not followed";
+  const other = source === "peer" ? h("a", { href: standby.peer }, "go to the other") : `the other is ${standby.peer_ready ? "" : "not "}ready`;
+  return tile(`${capital(standby.unit)} daemon`, role, other, standby.sure ? "" : "medium");
 }
 
 function planAge([name, { every }], { status, now }) {
@@ -64,6 +72,7 @@ export function showStrip(live) {
     document.getElementById("strip"),
     tile("Mode", capital(status.mode), SOURCES[status.source] ?? status.source),
     heartbeat(live),
+    Boolean(status.standby.unit) && pair(live),
     alarms(live),
     held > 0 && tile("Overrides", held, "set by hand", "manual"),
     tile("Cost today", money(live.cost_today), "energy and water"),
