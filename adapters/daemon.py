@@ -19,6 +19,7 @@ from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
 from adapters.journal import SqliteJournal
 from adapters.logs import Log, log_event
+from adapters.memory import give_back_memory
 from adapters.plant import connect
 from adapters.prometheus import registry_of
 from adapters.reloading import LOOK_EVERY, Reloader
@@ -93,6 +94,7 @@ class Daemon:
 
         def plan(shift: Shift, model: str) -> None:
             if not (stop.is_set() or shift.over.is_set()) and shift.plan(model, self._clock):
+                give_back_memory()
                 if model == shift.fastest:
                     on_cycle(shift.loop.status)
                 if cycles and shift.has_done(cycles):

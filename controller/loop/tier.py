@@ -33,10 +33,10 @@ from controller.site.site import Site
 T = TypeVar("T")
 
 
-def _drive_for(site: Site, ledger: Ledger, record: Record, facts: Mapping[str, Any]) -> Drive:
+def _drive_for(site: Site, ledger: Ledger, record: Record, facts: Mapping[str, Any], *, live: bool) -> Drive:
     if site.allocator:
         return AllocationDrive(site, site.allocator, record, facts)
-    return SwitchDrive(site, site.piped, record, facts) if site.piped else FlowDrive(site, ledger, facts)
+    return SwitchDrive(site, site.piped, record, facts, live=live) if site.piped else FlowDrive(site, ledger, facts)
 
 
 class Tier:
@@ -63,7 +63,7 @@ class Tier:
         origin = steps.covering(timeline.now, timeline.now)[0]
         self.planner = Planner(site, name, ledger, origin, live=live, refits=refits)
         self._findings = Findings(site, name, record, facts, live=live, prefix=self._prefix)
-        self.drive = _drive_for(site, ledger, record, facts)
+        self.drive = _drive_for(site, ledger, record, facts, live=live)
         self.steering = Steering(self.drive.pilot, self._lapsed)
         self.command = Command("plc")
         self.steered: tuple[float, Proposal | None] = timeline.now, None

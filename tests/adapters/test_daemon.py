@@ -3,93 +3,32 @@
 import json
 import signal
 import subprocess
-from datetime import UTC, datetime
 from multiprocessing.context import SpawnProcess
 
 import psutil
 import pytest
 
-from adapters.deployment import Deployment
 from adapters.influx import Outbox
 from adapters.journal import SqliteJournal
-from adapters.plant import connect
 from adapters.site_file import site_from
 from adapters.solver_process import SolverProcess
 from controller.ports import Event
 from controller.site.live import InfluxDb
 from tests.needs import free_port, program
-from tests.servers import STANDPIPE, fetch, influxdb, prometheus, running, standpipe, until
+from tests.servers import fetch, influxdb, prometheus, standpipe, until
 from tests.sites import one_tank
-
-SITE = """
-format = 1
-name = "Test town"
-timezone = "UTC"
-sources.works = {{}}
-tanks.hill = {{ capacity = 1100, min_volume = 200, max_volume = 1000, initial_volume = 400 }}
-demands.town = {{ from = "hill", flow = 100 }}
-links.pump = {{ from = "works", to = "hill", max_flow = {{ file = "limit.csv", known = "always" }}, cost = 1 }}
-models.pumping = {{ kind = "robust_pumping", step = "1h", horizon = "12h", every = "1s" }}
-opcua.endpoint = "opc.tcp://127.0.0.1:{opcua}"
-
-[control]
-mode = "auto"
-heartbeat = "ns=2;s=Heartbeat"
-heartbeat_every = "0.2s"
-watchdog = "3s"
-listen = "127.0.0.1:{web}"
-
-[tags]
-"hill.volume" = {{ node = "ns=2;s=Volume" }}
-"pump.flow" = {{ node = "ns=2;s=Flow" }}
-
-[setpoints]
-"pump.flow" = {{ node = "ns=2;s=Setpoint", remote = "ns=2;s=Remote", enable = "ns=2;s=Enable" }}
-"""
-# The controller believes that the pump gives 250 m3/h, and the plant's own level control runs it at 300.
-# So the flow shows who is in charge.
-PLANNED, LEVEL_CONTROL = 250, 300
-
-
-class Works:
-    def __init__(self, folder):
-        self.folder, self.site, self.listen = folder, folder / "site.toml", f"127.0.0.1:{free_port()}"
-        self.site.write_text(SITE.format(opcua=free_port(), web=self.listen.partition(":")[2]))
-        self.limit(PLANNED)
-
-    def limit(self, flow):
-        year = datetime.now(UTC).year
-        (self.folder / "limit.new").write_text(
-            "time,flow\n" + "".join(f"{year + n}-01-01,{flow}\n" for n in (-1, 0, 1))
-        )
-        (self.folder / "limit.new").replace(self.folder / "limit.csv")
-
-    def daemon(self, *options, env=None):
-        return running([*STANDPIPE, "run", self.site, *options], self.folder / "daemon.log", env)
-
-    def read(self, name):
-        return self.client.read([f"ns=2;s={name}"])[f"ns=2;s={name}"].value
-
-    def wait_for_flow(self, flow):
-        until(lambda: self.read("Flow") == pytest.approx(flow, abs=0.01), f"a flow of {flow}")
-
-    def health(self):
-        status, text = fetch(f"http://{self.listen}/healthz")
-        return status, json.loads(text)
-
-    def log(self):
-        return [json.loads(line) for line in (self.folder / "daemon.log").read_text().splitlines()]
+from tests.works import LEVEL_CONTROL, PLANNED, simulated
 
 
 @pytest.fixture
 def works(tmp_path):
-    works, log = Works(tmp_path), tmp_path / "plant.log"
-    command = [*STANDPIPE, "simulate", works.site, "--set", f"links.pump.max_flow={LEVEL_CONTROL}"]
-    with running(command, log) as works.plant:
-        until(lambda: "serving" in log.read_text(), "the simulated plant")
-        with connect(Deployment.load(works.site)) as works.client:
-            works.wait_for_flow(LEVEL_CONTROL)
-            yield works
+    with simulated(tmp_path) as works:
+        yield works
+
+
+def solvers_of(daemon):
+    children = psutil.Process(daemon.pid).children()
+    return [child for child in children if "spawn_main" in " ".join(child.as_dict(["cmdline"])["cmdline"] or ())]
 
 
 def test_decisions_reach_the_plant_influxdb_and_prometheus_and_a_kill_ends_in_level_control(works, tmp_path):
@@ -147,6 +86,31 @@ def test_a_series_file_that_changes_binds_the_next_plan_and_a_broken_one_is_set_
         assert works.read("Flow") == pytest.approx(180, abs=0.01)
 
 
+def test_a_changed_site_file_is_taken_with_no_hand_back_and_a_bad_one_is_refused(works):
+    text = works.site.read_text()
+    lower = text.replace('{ file = "limit.csv", known = "always" }', "170")
+
+    def refusal(words):
+        until(lambda: words in works.health()[1]["alarms"].get("site_file", ""), f"an alarm of {words}")
+
+    with works.daemon() as daemon:
+        works.wait_for_flow(PLANNED)
+        works.site.write_text(lower.replace('to = "hill"', 'to = "hil"'))
+        refusal('links.pump.to: no part is named "hil"')
+        works.site.write_text(lower.replace("s=Setpoint", "s=Other"))
+        refusal('setpoints."pump.flow": this cannot change while the daemon runs')
+        assert works.read("Flow") == pytest.approx(PLANNED, abs=0.01)
+
+        works.site.write_text(lower)
+        works.wait_for_flow(170)
+        until(lambda: works.health()[1] == {"healthy": True, "mode": "auto", "source": "plan", "alarms": {}}, "health")
+        until(lambda: len(solvers_of(daemon)) == 1, "the old solver to end")
+        assert works.times_on_level_control() == 1  # before the daemon began
+
+        daemon.send_signal(signal.SIGTERM)
+        assert (daemon.wait(30), works.read("Enable")) == (0, 0)
+
+
 def test_in_advise_a_plan_is_followed_once_it_is_approved_from_the_command_line(works):
     with works.daemon("--set", "control.mode=advise"):
         until(lambda: any(line["event"] == "plan" for line in works.log()), "a plan")
@@ -165,13 +129,13 @@ def test_in_advise_a_plan_is_followed_once_it_is_approved_from_the_command_line(
 def test_a_hung_solver_delays_no_heartbeat_and_a_lost_plant_is_unhealthy(works):
     with works.daemon("--set", "models.pumping.deadline=5s") as daemon:
         works.wait_for_flow(PLANNED)
-        (solver,) = (it for it in psutil.Process(daemon.pid).children() if "spawn_main" in " ".join(it.cmdline()))
+        (solver,) = solvers_of(daemon)
         solver.suspend()
 
         until(lambda: any(line.get("name") == "fallback:rule" for line in works.log()), "the fallback")
         until(lambda: works.health()[1]["alarms"] == {}, "a new plan")
         # The solve hung for longer than the watchdog, and the PLC never took over.
-        assert (works.folder / "plant.log").read_text().count('"level_control_or_local": ["pump"]') == 1
+        assert works.times_on_level_control() == 1
 
         works.plant.kill()
         until(lambda: works.health()[0] == 503, "ill health")

@@ -1,15 +1,10 @@
 """Who may view and who may give orders, against the real daemon."""
 
-import ipaddress
 import re
 import ssl
 import subprocess
-from datetime import UTC, datetime, timedelta
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
@@ -24,6 +19,7 @@ from controller.site.control_room import Web
 from tests.needs import ROOT
 from tests.room import OPERATOR, VIEWER, room
 from tests.servers import STANDPIPE, until
+from tests.tls import write_certificate
 
 AUTO = ("/api/orders/mode", {"mode": "auto"})
 
@@ -147,13 +143,7 @@ def test_behind_a_proxy_even_viewing_needs_a_login(tmp_path):
 
 
 def test_it_serves_tls_with_its_own_certificate(tmp_path):
-    key, name, now = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=t"), datetime.now(UTC)
-    names = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
-    made = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
-    pem = serialization.Encoding.PEM
-    (tmp_path / "c.pem").write_bytes(made.add_extension(names, False).sign(key, hashes.SHA256()).public_bytes(pem))
-    plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    (tmp_path / "k.pem").write_bytes(key.private_bytes(pem, *plain))
+    write_certificate(tmp_path)
     path = copy_example("hilltown", tmp_path)
 
     with room(tmp_path, path, ['web={certificate="c.pem", private_key="k.pem"}']) as town:
