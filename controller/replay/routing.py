@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array
 
+from controller.highs import Status, new_highs, solve
 from controller.site.site import Site
 
 # What a unit of flow is worth to the works' own staff, from their first care to their last.
@@ -175,18 +176,14 @@ class Routing:
         place = {row: index for index, row in enumerate(self.rows)}
         weights, rows, columns = zip(*self._entries, strict=True)
         matrix = csc_array((weights, ([place[row] for row in rows], columns)), (len(place), len(names)), dtype=float)
-        lp, highs = highspy.HighsLp(), highspy.Highs()  # type: ignore[no-untyped-call]
+        lp, highs = highspy.HighsLp(), new_highs(presolve="off")
         lp.num_row_, lp.num_col_ = matrix.shape
         lp.col_cost_ = -np.array(worth)
         lp.col_lower_, lp.col_upper_ = np.array(low) / self.unit, np.array(high) / self.unit
         lp.row_lower_, lp.row_upper_ = np.array(list(self.rows.values())).T / self.unit
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)  # the first count in a process holds for all its solves
-        highs.setOptionValue("presolve", "off")
-        highs.passModel(lp)
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs.passModel(lp)  # one that is refused ends as kModelEmpty
+        if solve(highs) != Status.kOptimal:
             raise ArithmeticError("the water could not be routed, though moving none is always possible")
         solution = highs.getSolution().col_value
         self._solution, self.worth = [flow * self.unit for flow in solution], -highs.getObjectiveValue() * self.unit

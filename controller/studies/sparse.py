@@ -12,12 +12,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from controller.errors import SolveError
+from controller.highs import Status, new_highs, require_finite, require_taken, solve
 from controller.site.trace import Floats, Ints
 
 Term = tuple[Any, Any]
 """Columns and their weights. Each is one for all rows, or an array whose last axis runs over the rows."""
 Bounds = Mapping[int, tuple[float, float]]
-_Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,20 +70,18 @@ class Sparse:
         matrix = self._matrix[rows]
         used = np.union1d(matrix.indices, np.append(goal[0], list(bounds)))
         by_column = matrix[:, used].tocsc()
-        lp, highs = highspy.HighsLp(), highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("threads", 1)  # as everywhere: HiGHS refuses a second count in one process
+        lp, highs = highspy.HighsLp(), new_highs()
         lp.num_row_, lp.num_col_ = by_column.shape
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = costs[used], low[used], high[used]
         lp.row_lower_, lp.row_upper_ = np.full(len(rows), -np.inf), self._most[rows]
         lp.a_matrix_.start_, lp.a_matrix_.index_ = by_column.indptr, by_column.indices
         lp.a_matrix_.value_ = by_column.data
-        highs.setOptionValue("output_flag", False)
-        highs.passModel(lp)
-        highs.run()
-        status = highs.getModelStatus()
-        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+        require_finite(by_column.data)
+        require_taken(highs.passModel(lp))
+        status = solve(highs)
+        if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
-        if status != _Status.kOptimal:
+        if status != Status.kOptimal:
             raise SolveError(f"HiGHS ended with {status.name}")
         found, values, duals = highs.getSolution(), np.zeros(self.width), np.zeros(len(self._most))
         values[used], duals[rows] = found.col_value, np.abs(found.row_dual)
