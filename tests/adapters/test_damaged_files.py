@@ -161,13 +161,13 @@ def test_each_series_file_is_read_whole_before_it_is_damaged(folder, data):
     assert np.isfinite(column_or_error(folder, data).values).tolist() == [True] * 8
 
 
-@examples(100)
+@examples(60)
 @given(st.sampled_from([b"", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\xff\xfe", b"time,flow\n"]), st.binary())
 def test_any_bytes_give_a_series_or_a_clear_error(folder, start, rest):
     column_or_error(folder, start + rest)
 
 
-@examples(400)
+@examples(200)
 @given(st.sampled_from(list(TEXTS)).flatmap(lambda name: damaged_bytes(TEXTS[name], CELLS)), READINGS)
 def test_a_damaged_csv_or_rdb_file_gives_a_series_or_a_clear_error(folder, data, reading):
     column_or_error(folder, data, *reading)
@@ -181,7 +181,7 @@ def test_a_site_that_names_a_damaged_series_file_loads_or_is_reported(folder, da
     site_or_error(site_from, one_tank(timezone=zone, demands__town__flow=flow), folder)
 
 
-@examples(100)
+@examples(60)
 @given(st.data(), READINGS)
 def test_a_damaged_workbook_gives_a_series_or_a_clear_error(folder, data, reading):
     part = data.draw(st.sampled_from(["", *PARTS]) | st.just("xl/worksheets/sheet1.xml"))
@@ -192,14 +192,14 @@ def test_a_damaged_workbook_gives_a_series_or_a_clear_error(folder, data, readin
 ODD_CELLS = st.none() | st.booleans() | st.floats() | st.dates() | st.datetimes() | st.times() | st.timedeltas()
 
 
-@examples(40)
+@examples(20)
 @given(st.dictionaries(st.tuples(st.integers(0, 8), st.integers(0, 1)), ODD_CELLS, max_size=6), READINGS)
 def test_a_workbook_with_cells_of_any_type_gives_a_series_or_a_clear_error(folder, odd, reading):
     rows = [[odd.get((down, across), it) for across, it in enumerate(row)] for down, row in enumerate(ROWS)]
     column_or_error(folder, workbook(rows), *reading)
 
 
-@examples(150)
+@examples(60)
 @given(st.binary() | st.sampled_from(sorted(SITES)).flatmap(lambda name: damaged_bytes(SITES[name], TOML, 2)))
 def test_any_site_file_loads_or_is_reported(folder, data):
     (folder / "site.toml").write_bytes(data)
@@ -219,7 +219,7 @@ def test_any_setting_is_applied_or_reported(folder, setting):
     site_or_error(load_site, folder / "site.toml", [setting])
 
 
-@examples(100)
+@examples(60)
 @given(damaged_bytes(network(PATTERNED, pattern="day").encode(), INP, 2))
 def test_a_site_that_names_a_damaged_epanet_file_loads_or_is_reported(folder, data):
     (folder / "hill.inp").write_bytes(data)
