@@ -6,7 +6,7 @@ The real daemon runs Hilltown in auto, 8 hours ahead, over an encrypted link to 
 clock steps an hour after each cycle, so the run is 417 days. Every 50 cycles it is measured, and then its metrics and
 the dashboard's views are fetched. The warm-up is the first 2,000 cycles: by then the forecast has its 70 days, and the
 learner has been fitted. The last 500 cycles of the warm-up are compared with the last 500 of the run: memory by its
-median, and each count by its highest.
+median, descriptors and files by their highest, and threads by their median, since a fit has one for a moment.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 from pathlib import Path
-from statistics import median
+from statistics import median, median_high
 from types import SimpleNamespace
 from urllib.request import ProxyHandler, build_opener
 
@@ -99,8 +99,9 @@ def is_flat(samples: dict[int, Sample]) -> bool:
             print(f"{name:<20}{median(warm):6.1f} to {median(late):.1f}, {growth:+.1%}; at most {max(since):.1f}")
             flat &= growth < MOST_GROWTH
         else:
-            print(f"{name:<20}{max(warm):6} to {max(late)}; at most {max(since)}")
-            flat &= max(late) <= max(warm)
+            usual = median_high if name.endswith("threads") else max
+            print(f"{name:<20}{usual(warm):6} to {usual(late)}; at most {max(since)}")
+            flat &= usual(late) <= usual(warm)
     return flat
 
 
