@@ -20,7 +20,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-BENCHMARKS := series_files forecast forecast_bands resolve town_year telemetry pump_schedules anytown_month hedging drought unseen_droughts salinity dashboard
+BENCHMARKS := series_files many_tags soak sigkill fault_days forecast forecast_bands resolve town_year telemetry pump_schedules anytown_month hedging drought unseen_droughts salinity dashboard
 
 # Runs them all, and then fails if any missed its aim.
 benchmark: .venv/.benchmark

@@ -46,7 +46,7 @@ class _LoopCollector(Collector):
         yield GaugeMetricFamily("standpipe_alarms", "How many alarms are active.", len(now.alarms))
         yield _each("alarm", "1 for each active alarm.", "name", dict.fromkeys(now.alarms, 1.0))
         yield _each("mode", "1 for the mode in force.", "mode", {it: it == now.mode for it in MODES})
-        sources = {it: it == now.source for it in get_args(Source)}
+        sources = {it: it == now.source for it in (*get_args(Source), *["peer"] * bool(now.standby))}
         yield _each("source", "1 for where the setpoints come from.", "source", sources)
         yield _each("reading", "Each trusted reading, in the site's units.", "quantity", now.readings)
         yield _each("estimate", "What stands in for each reading that is not trusted.", "quantity", now.estimates)
@@ -55,6 +55,9 @@ class _LoopCollector(Collector):
         yield from _ages(now)
         yield _each("plan_period_seconds", "How often each model is to be solved.", "model", self._periods)
         yield from _panel(now)
+        if pair := now.standby:
+            states = {"followed": pair["followed"] == pair["unit"], **{it: pair[it] for it in ("peer_ready", "sure")}}
+            yield _each("standby", "In a pair, 1 for each of these that holds.", "state", states)
         if now.models:
             for key, meaning in (("solve_seconds", "latest time to solve"), ("failed_cycles", "cycles without a plan")):
                 own = {name: it[key] for name, it in now.models.items()}

@@ -110,10 +110,11 @@ class Desk:
         except JournalError:
             orders = []  # the next flush raises the alarm
         for order in orders:
-            own = order.verb in _OF_ALARMS or (self._lowers(order) and not stands_by)
+            confirms = (order.verb, order.argument) == ("mode", self.ordered)
+            own = order.verb in _OF_ALARMS or (confirms if stands_by else self._lowers(order))
             refusal = ("" if own else elsewhere) or self._take(order, now, state, failed)
             self._orders = order.number
-            self.changes += not refusal and order.verb in _LASTING
+            self.changes += not refusal and order.verb in _LASTING and not stands_by
             self._record.remember(orders=order.number, mode=self.ordered)
             self._record.add(Event(now, "order", {**order._asdict(), "refusal": refusal}))
         self.changes += self.standing.review(now, None if stands_by else state)

@@ -20,6 +20,7 @@ from controller.loop.timeline import CLOCK_SLIP
 from controller.observe.state import State
 from controller.ports import Plant
 from controller.site.calendar import HOUR
+from controller.site.live import MODES
 from controller.site.site import Site
 from controller.site.standby import Pair
 
@@ -39,7 +40,9 @@ class Pairing:
     ) -> None:
         self._site, self._pair, self._plant, self._record = site, pair, plant, record
         self._desk, self._actuator, self._gates, self._tiers = desk, actuator, gates, tiers
-        self._knows, self._changes = Knowledge.restored(facts.get("standby", {})), desk.changes
+        # A journal that was salvaged or restored may lack anything, so all is fetched from the peer again.
+        self._knows = Knowledge.restored({} if facts.get("doubt") else facts.get("standby", {}))
+        self._changes = desk.changes
         self._other = f"the {pair.peer.name} daemon"
         self.followed: int | None = None
         """As the PLC last showed it. None if that is not known."""
@@ -148,8 +151,11 @@ class Pairing:
             self.miss(f"another daemon answers in its place: {cause}")
             return
         both = (self._orders(), letter.orders)
-        if not both[0].includes(letter.orders):
-            orders = merged(*(both if own.number == 1 else both[::-1]))
+        # A site file or a salvage sets the mode with no order. Then that of the daemon in control counts.
+        allowed = min(letter.orders.mode, self._site.control.mode, key=MODES.index)
+        differs = self.stands_by and letter.orders.version == knows.version and allowed != self._desk.ordered
+        if differs or not both[0].includes(letter.orders):
+            orders = letter.orders if differs else merged(*(both if own.number == 1 else both[::-1]))
             self._desk.copy(now, orders.mode, orders.overrides, orders.outages, self._other)
             knows.version = orders.version
         knows.known_marks = [letter.mark, *([] if mark_before is None else [mark_before])]

@@ -210,6 +210,20 @@ def test_a_standby_that_was_away_and_cannot_ask_takes_over_in_advise(pair):
     assert "did not see them" in pair.second.status.alarms["standby:unsure"]
 
 
+def test_a_daemon_whose_journal_was_salvaged_is_unsure_until_it_has_fetched_all_from_the_other(pair):
+    pair.second.journal.save([], [], {"doubt": {"alarm": "journal:damaged"}, "mode": "advise"})
+    pair.second.peer_down = True
+    pair.second.restart()
+    pair.run(10 * MINUTES)
+    assert not pair.second.status.standby["sure"]
+
+    pair.second.peer_down = False
+    pair.run(6 * MINUTES)
+
+    assert (pair.second.status.standby["sure"], pair.second.order("mode", "auto")) == (True, "")
+    assert pair.second.status.mode == "auto"
+
+
 def test_the_last_daemon_standing_restarts_in_auto(pair):
     pair.first.running = False
     pair.run(1)
