@@ -57,6 +57,7 @@ class FlowDrive:
         self.guard, self.pilot = Guard(site, facts.get("changes", {})), FlowPilot(site, ledger)
 
     def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
+        self.guard.see(state, in_force)
         return {}
 
     def unmetered(self, in_force: Mapping[str, float]) -> Mapping[str, float]:

@@ -66,12 +66,25 @@ class Guard:
         self._site, self._shared = site, SharedLimits(site)
         self.changes = {name: [(time, flow) for time, flow in entries] for name, entries in changes.items()}
         """For each setpoint with a `max_change`, its recent values and since when each held."""
+        self._found: dict[str, float] = {}
+        """The metered flow of each that was not in force at the last reading."""
 
     def remembered(self) -> dict[str, Any]:
         return {"changes": dict(self.changes)}
 
     def recall(self, facts: Mapping[str, Any]) -> None:
         self.changes = facts["changes"]
+
+    def see(self, state: State, in_force: Collection[str]) -> None:
+        """Counts the changes that are not this guard's: by a late write, or by the other daemon of a pair.
+
+        A standby sees only the setpoint with which the other takes over, and so must keep the flow before.
+        """
+        self._found = {it: state.values[it] for it in state.assets if it not in in_force and it in state.values}
+        for quantity in self.changes.keys() & in_force:
+            shown, noted = present_flow(self._site, replace(state, values={}), quantity), self.changes[quantity]
+            if shown is not None and noted and not math.isclose(shown, noted[-1][1], rel_tol=1e-5):
+                self.note(quantity, shown, state.time)
 
     def screen(
         self,
@@ -164,6 +177,8 @@ class Guard:
     def note(self, quantity: str, flow: float, now: float) -> None:
         """The flow that holds from now on: one that was written, or the one at which control is taken."""
         if rate := self._site.links[quantity.rpartition(".")[0]].max_change:
+            if (found := self._found.pop(quantity, None)) is not None:
+                self.note(quantity, found, now)
             recent = self._recent(quantity, now, rate.per.usual)
             self.changes[quantity] = recent if recent and recent[-1][1] == flow else [*recent, (now, flow)]
 

@@ -40,6 +40,7 @@ class AllocationDrive:
         """The volume by which held flows may stray in a step."""
 
     def see(self, state: State, in_force: Mapping[str, float]) -> dict[str, str]:
+        self.guard.flows.see(state, in_force)
         for name in self._read_at:
             if (volume := state.volume(name)) is not None:
                 self._volumes[name], self._read_at[name] = volume, state.time
