@@ -2,8 +2,18 @@
 
 import math
 from collections import defaultdict
+from typing import Any, NamedTuple
 
-from tests.faults.sites import BEAT, TAKEOVER, node
+from tests.faults.sites import BEAT, ORDERS, TAKEOVER, node
+
+
+class Confirmed(NamedTuple):
+    taker: Any
+    order: dict
+    binding: float
+    """From when it binds the other daemon."""
+    unmarked: bool
+    """Whether a fault has so far kept it off the taker's orders node."""
 
 
 class Succession:
@@ -12,12 +22,16 @@ class Succession:
         self._arrived = defaultdict(dict)
         """By daemon's number, what has reached its nodes since the last scan."""
         self._orders = {}
-        """Those that were confirmed and still stand, each with its daemon, and when it binds the other."""
+        """Those that were `Confirmed` and still stand."""
         self._followed, self.just_changed = 0, False
-        self._asked = {}
+        self._asked, self._marked = {}, set()
+        """The daemons that have written their orders node since they last saved."""
 
     def arrived(self, daemon, values):
         pumps = self._plant.layout.pumps
+        if daemon.own(ORDERS) in values:
+            self._marked.add(daemon)
+            self._orders |= {key: it._replace(unmarked=False) for key, it in self._orders.items() if it.taker is daemon}
         self._arrived[daemon.number] |= {
             it: values[own] for it in pumps if (own := daemon.own(node(it, "node"))) in values
         }
@@ -28,6 +42,7 @@ class Succession:
                 self._orders.pop(("override", event.data["name"].partition(":")[2]), None)
             elif event.kind == "order" and not event.data["refusal"]:
                 self._confirm(daemon, event.data)
+        self._marked.discard(daemon)
 
     def scanned(self, leader, has_beaten):
         before, self._followed = self._followed, self._plant.followed
@@ -35,23 +50,24 @@ class Succession:
         self._verdicts.judged["takeovers"] += self.just_changed
         self._judge_source(before or self._followed, carried_on=bool(before))
         clock = max(leader.now(), leader.peer.now())
-        self._orders = {key: it for key, it in self._orders.items() if clock < _end_of(it[1])}
+        self._orders = {key: it for key, it in self._orders.items() if clock < _end_of(it.order)}
         if has_beaten and self._followed and leader.loop and leader.loop.status.mode == "auto":
-            for taker, order, binding in self._orders.values():
-                if taker is not leader and self._plant.time > binding:
-                    self._judge_order(leader.loop.status, order)
+            for it in self._orders.values():
+                if it.taker is not leader and self._plant.time > it.binding:
+                    self._judge_order(leader.loop.status, it)
 
     def _confirm(self, daemon, order):
         verb, argument = order["verb"], order["argument"]
         if (verb, argument) == ("mode", "auto"):  # the operator vouches for this daemon as it is
-            self._orders = {key: it for key, it in self._orders.items() if it[0] is daemon}
+            self._orders = {key: it for key, it in self._orders.items() if it.taker is daemon}
         if (verb, argument) == ("mode", "shadow"):
             self._orders = {key: it for key, it in self._orders.items() if key[0] != "override"}
         # A daemon that is in control already gives the other's letter time to come.
         grace = 0 if self._plant.followed == daemon.number else TAKEOVER + 2 * BEAT
         key = {"mode": ("mode",), "override": (verb, argument), "outage": (verb, daemon.number, order["number"])}
         if verb in key:
-            self._orders[key[verb]] = daemon, order, self._plant.time + grace
+            unmarked = bool(daemon.link_down or daemon.delay) and daemon not in self._marked
+            self._orders[key[verb]] = Confirmed(daemon, order, self._plant.time + grace, unmarked)
         elif verb == "release":
             self._orders.pop(("override", argument), None)
 
@@ -66,8 +82,8 @@ class Succession:
         self._asked = {name: it[-1].asked for name, it in self._plant.spells.items() if it[-1].followed}
         self._arrived.clear()
 
-    def _judge_order(self, status, order):
-        verb, argument, terms = order["verb"], order["argument"], order["terms"]
+    def _judge_order(self, status, confirmed):
+        verb, argument, terms = (confirmed.order[it] for it in ("verb", "argument", "terms"))
         self._verdicts.judged["checks of the other's orders"] += 1
         if verb == "mode":
             holds = argument == "auto"
@@ -75,7 +91,10 @@ class Succession:
             holds = status.overrides.get(argument, {}).get("until") == terms["until"]
         else:
             holds = (argument, terms["from"]) in [(it["part"], it["start"]) for it in status.outages]
-        self._verdicts.require("orders hold", holds, f"in auto without the other's order: {verb} {argument}")
+        unless = {"its daemon could write neither to the plant nor to the other": confirmed.unmarked}
+        self._verdicts.require("orders hold", holds, f"in auto without the other's {verb} {argument}", unless)
+        if not holds:  # it is counted once
+            self._orders = {key: it for key, it in self._orders.items() if it is not confirmed}
 
 
 def _end_of(order):
