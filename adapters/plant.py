@@ -72,7 +72,7 @@ def _certificates(deployment: Deployment) -> Iterator[tuple[str, Path, str]]:
 
 def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:
     """Reads every node, and writes none."""
-    readings = plant.read(nodes_to_read(site))
+    readings = plant.read(list(dict.fromkeys([*nodes_to_read(site), *(node for _, node, _ in _wiring(site))])))
     state = observe(site, readings, time.time())
     problems = [Problem(place_of("tags", quantity), f"{fault}.") for quantity, fault in state.faults.items()]
     switches = {point.node for quantity, point in site.setpoints.items() if quantity.endswith(".on")}
@@ -91,6 +91,11 @@ def try_nodes(site: Site, plant: OpcUaPlant) -> tuple[State, list[Problem]]:
 def _wiring(site: Site) -> Iterator[tuple[str, str, bool]]:
     if site.control.heartbeat:
         yield "control.heartbeat", site.control.heartbeat, True
+    if pair := site.standby:
+        yield "standby.followed", pair.table.followed, False
+        yield "standby.second.heartbeat" if pair.own.number == 1 else "control.heartbeat", pair.peer.heartbeat, False
+        for seat in pair.seats:
+            yield f"standby.{seat.name}.orders", seat.table.orders, seat is pair.own
     for quantity, point in site.setpoints.items():
         for key, node in (("node", point.node), ("enable", point.enable), ("remote", point.remote)):
             if node:

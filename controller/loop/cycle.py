@@ -149,6 +149,8 @@ class Loop:
             ledger = self.ledger if _spans(views_of(site, self._model)) == self._spans else None
             new = Loop(site, self._model, *ports, origin=self._origin, listener=self._listener, ledger=ledger)
             new._actuator.succeed(self._actuator)
+            if new.pairing and self.pairing:
+                new.pairing.succeed(self.pairing)
             for name in new.tiers.keys() & self.tiers.keys():
                 new.tiers[name].succeed(self.tiers[name], self._actuator.in_force)
             new.status, self._stopped, self._replaced = self.status, True, True

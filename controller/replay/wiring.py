@@ -14,7 +14,8 @@ def wired(site: Site, measured: Iterable[str], commanded: Iterable[str], step: D
     """In auto, with a watchdog that outlasts a step."""
     setpoints = {it: Setpoint(node=f"s=set {it}", enable=f"s=enable {it}") for it in commanded}
     control = Control.model_construct(mode="auto", heartbeat="s=heartbeat", watchdog=Duration(2 * step.usual))
-    return replace(site, tags={it: Tag(node=f"s=read {it}") for it in measured}, setpoints=setpoints, control=control)
+    tags = {it: Tag(node=f"s=read {it}") for it in measured}
+    return replace(site, tags=tags, setpoints=setpoints, control=control, standby=None)
 
 
 def quantities(site: Site, model: str) -> tuple[list[str], list[str]]:

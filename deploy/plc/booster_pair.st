@@ -1,7 +1,8 @@
 (* An example: the program Booster, for two daemons. *)
 PROGRAM BoosterPair
 VAR
-    (* Each daemon writes its three over OPC UA, and a retained INT for its orders. Let it write nothing else. *)
+    (* Each daemon writes its three over OPC UA, and a retained INT for its orders. Let it write nothing else.
+       Retain the two heartbeats as well. *)
     Heartbeat : UINT;
     FlowSP : REAL;
     Enable : BOOL;

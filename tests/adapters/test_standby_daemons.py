@@ -8,6 +8,7 @@ import pytest
 from adapters.deployment import Deployment
 from adapters.journal import SqliteJournal
 from adapters.peer import Peer
+from adapters.plant import try_nodes
 from adapters.web.users import Users
 from controller.errors import InputError, PlantError
 from controller.observe.ledger import Entry
@@ -75,6 +76,8 @@ def test_when_the_daemon_in_control_is_killed_the_other_goes_on_with_its_orders_
             works.wait_for_flow(123)
             until(lambda: standby.facts()["status"]["overrides"], "the order to be copied")
             until(lambda: standby.facts()["status"]["standby"]["sure"], "the standby to be sure")
+            misspelt = Deployment.load(works.site, ["standby.followed=ns=2;s=Folowed"]).site
+            assert [it.place for it in try_nodes(misspelt, works.client)[1]] == ["standby.followed"]
             with pytest.raises(PlantError, match="answers 401"):
                 peer_of(works.site, "standby.username=nobody").ask(None)
             with pytest.raises(PlantError, match="not trusted"):

@@ -43,6 +43,9 @@ class Pairing:
         # A journal that was salvaged or restored may lack anything, so all is fetched from the peer again.
         self._knows = Knowledge.restored({} if facts.get("doubt") else facts.get("standby", {}))
         self._changes = desk.changes
+        if "standby" not in facts and "read_at" in facts:  # it has run alone
+            self._knows.looked_at = facts["read_at"]
+            self._knows.count_order(pair.own.number, facts["read_at"])
         self._other = f"the {pair.peer.name} daemon"
         self.followed: int | None = None
         """As the PLC last showed it. None if that is not known."""
@@ -51,7 +54,7 @@ class Pairing:
         """Any thread may take it."""
         self._own_mark: float | None = None
         self._marked = self._twin = self._stood_by = False
-        self._peer_beat = self._heard = -math.inf
+        self._peer_beat = -math.inf
         self._next_page: float | None = None
         self._troubles: dict[str, str] = {}
         self._since: dict[str, float] = {}
@@ -70,6 +73,14 @@ class Pairing:
         """An entry that covers the start of the gap began up to an hour before."""
         gap = self._knows.gap
         return gap and (self._next_page or gap[0] - HOUR)
+
+    def succeed(self, other: Pairing) -> None:
+        """Goes on from that of a loop which this one's replaces."""
+        self.followed, self.peer_mark, self.letter = other.followed, other.peer_mark, other.letter
+        self._marked, self._twin, self._stood_by = other._marked, other._twin, other._stood_by
+        self._peer_beat, self._troubles, self._since = other._peer_beat, dict(other._troubles), dict(other._since)
+        self._knows = other._knows
+        self._desk.doubt(other._desk.doubts)
 
     def peer_is_ready(self, now: float) -> bool:
         return self._lately(self._peer_beat, now)
@@ -95,7 +106,7 @@ class Pairing:
         shown = readings[nodes[0]].fault or f"it reads {readings[nodes[0]].value:g}"
         unknown = f"{nodes[0]} does not say whom the PLC follows: {shown}. Nothing is written"
         self._troubles["followed"] = unknown if self.followed is None else ""
-        if self._knows.look(now, count, self._site.control.watchdog.usual):
+        if (followed, count) != (None, None) and self._knows.look(now, count, self._site.control.watchdog.usual):
             self._peer_beat = now
 
     def see(self, state: State) -> None:
@@ -114,8 +125,7 @@ class Pairing:
         if self.stands_by:
             elsewhere = f"{self._other} is in control. Give it there, at {self._pair.peer.table.address}"
         else:
-            cut_off = state is None and not self._lately(self._heard, now)
-            elsewhere = f"neither the plant nor {self._other} can be reached. Give it there" * cut_off
+            elsewhere = f"the plant cannot be reached, so {self._other} might miss it. Give it there" * (state is None)
         desk.take_orders(now, state, self._actuator.failed, elsewhere, stands_by=self.stands_by)
         if desk.changes != self._changes:
             self._changes = desk.changes
@@ -160,7 +170,7 @@ class Pairing:
             knows.version = orders.version
         knows.known_marks = [letter.mark, *([] if mark_before is None else [mark_before])]
         apart = not self.is_usable(now, letter)
-        self._heard, self._troubles["peer"] = now, f"the time of {self._other} is not this one's" * apart
+        self._troubles["peer"] = f"the time of {self._other} is not this one's" * apart
         if knows.gap and asked_from == self.wants_history_from and not apart:
             self._catch_up(letter, *knows.gap)
         self.write_letter(now)

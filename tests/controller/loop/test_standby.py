@@ -3,6 +3,7 @@
 import pytest
 
 from adapters.site_file import site_from
+from controller import replay_between
 from controller.errors import InputError
 from controller.loop.interventions import Booking
 from controller.loop.standby import letters
@@ -156,9 +157,8 @@ def test_the_standby_sends_orders_to_the_daemon_in_control_and_so_does_one_that_
     assert "first daemon is in control. Give it there, at http://127.0.0.1:8080" in pair.second.order("mode", "shadow")
 
     pair.first.plant_down = pair.first.peer_down = True
-    pair.run(0.5)
 
-    assert "neither the plant nor the second" in pair.first.order("outage", "pump", **{"from": 0, "to": 2e9})
+    assert "the second daemon might miss it" in pair.first.order("outage", "pump", **{"from": 0, "to": 2e9})
 
 
 def test_an_approval_does_not_come_back_to_life_when_the_other_daemon_hands_back(pair):
@@ -179,14 +179,15 @@ def test_an_approval_does_not_come_back_to_life_when_the_other_daemon_hands_back
     assert pair.leader is None
 
 
-@pytest.mark.parametrize("away", [False, True])
+@pytest.mark.parametrize("away", ["", "stopped", "blind"])
 def test_a_quota_holds_across_a_takeover_even_if_the_standby_was_away_while_it_was_used(make_pair, away, monkeypatch):
     monkeypatch.setattr(letters, "PAGE", 50)
     pair = make_pair(sources__works__quota={"volume": 2000, "per": "day"})
     pair.run(10 * MINUTES)
-    pair.second.running = not away
+    pair.second.running = away != "stopped"
+    pair.second.readings = dict.fromkeys(pair.plc.nodes if away == "blind" else (), Reading(fault="Bad"))
     pair.run(6)
-    pair.second.running = True
+    pair.second.running, pair.second.readings = True, {}
     pair.run(0.5)
     assert pair.works.totals["pump.flow"] > 1000
     pair.first.running = False
@@ -222,6 +223,37 @@ def test_a_daemon_whose_journal_was_salvaged_is_unsure_until_it_has_fetched_all_
 
     assert (pair.second.status.standby["sure"], pair.second.order("mode", "auto")) == (True, "")
     assert pair.second.status.mode == "auto"
+
+
+def test_a_daemon_that_has_run_alone_passes_its_orders_on_to_a_new_standby(make_rig, make_pair):
+    alone = make_rig()  # in the folder "0"
+    alone.step()
+    alone.order("outage", "pump", **{"from": 0, "to": 2e9})
+    alone.order("mode", "advise")
+    alone.journal.close()
+    folder = alone.journal.path.parent
+    (folder / "first").mkdir()
+    alone.journal.path.rename(folder / "first" / alone.journal.path.name)
+
+    pair = make_pair()
+    pair.run(0.5)
+
+    assert [(it.status.mode, len(it.status.outages)) for it in pair.members] == [("advise", 1)] * 2
+
+
+def test_a_changed_site_does_not_make_the_daemon_in_control_unsure(pair):
+    pair.second.running, pair.first.readings = False, {seconds_node("ns=2;s=Orders"): Reading(fault="Bad")}
+    pair.run(0.5)
+
+    pair.first.loop = pair.first.loop.replaced(pair.first.site, {"pumping": pair.first})
+
+    pair.run(0.5, never_on_level_control(pair))
+
+
+def test_a_replay_takes_no_notice_of_the_second_daemon():
+    alone, both = (replay_between(site_from(it), "2022-09-01", "2022-09-01T08:00") for it in (wired(), paired(wired())))
+
+    assert both["series"] == alone["series"]
 
 
 def test_the_last_daemon_standing_restarts_in_auto(pair):
