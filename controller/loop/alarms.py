@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +19,11 @@ _FOLLOW_FROM = {
     "plant": ("solve", "fallback", "handed_back", "reading", "balance"),
     "clock": ("solve", "fallback"),
     "journal": ("handed_back", "influxdb"),
+}
+_MAY_FOLLOW_FROM = _FOLLOW_FROM | {
+    "solve": ("fallback",),
+    "reading": ("balance", "handed_back", "solve"),
+    "level": ("breach",),
 }
 
 
@@ -141,7 +147,11 @@ class Alarms:
     def _causes(self) -> dict[str, str]:
         """For each alarm that follows from another, the first of the chain. A shelved alarm hides no other."""
         loud = [name for name in self._standing if name not in self._shelved]
-        direct = {name: cause for name in loud for cause in loud if self._explains(cause, name)}
+        suspects = defaultdict(list)  # by the kind of alarm: thousands of dead tags must not be compared in pairs
+        for cause in loud:
+            for kind in _MAY_FOLLOW_FROM.get(self._kinds(cause)[0], ()):
+                suspects[kind].append(cause)
+        direct = {name: it for name in loud for it in suspects[self._kinds(name)[0]] if self._explains(it, name)}
         for name in direct:
             while direct[name] in direct:
                 direct[name] = direct[direct[name]]

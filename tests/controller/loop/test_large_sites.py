@@ -1,6 +1,7 @@
 import numpy as np
 
 from controller.loop import watch
+from controller.ports import Reading
 from controller.site.calendar import DAY, HOUR
 from controller.site.trace import Trace
 from tests.counting import lines_run
@@ -52,3 +53,16 @@ def test_leaks_are_found_a_few_districts_at_a_time_and_their_alarms_stand_throug
         found.append(sorted(it for it in rig.status.alarms if it.startswith("leak")))
 
     assert found == [["leak:far0"]] * 2 + [["leak:far0", "leak:town"]] * 4
+
+
+def test_ten_times_as_many_dead_tags_make_a_tick_at_most_ten_times_the_work(tmp_path):
+    def work(zones):
+        rig = Rig(tmp_path / str(zones), with_zones(zones))
+        rig.readings = {tag.node: Reading(fault="BadCommunicationError") for tag in rig.site.tags.values()}
+        for _ in range(3):
+            rig.loop.tick()
+            rig.wait(300)
+        assert len(rig.status.alarms) >= 4 * zones
+        return lines_run(rig.loop.tick)
+
+    assert work(50) <= 10 * work(5)
