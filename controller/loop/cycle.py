@@ -16,7 +16,7 @@ from controller.loop.gates import Gates
 from controller.loop.handing_down import bounded, shares_in_force
 from controller.loop.minutes import Minutes
 from controller.loop.record import Record
-from controller.loop.standby.letters import Letter
+from controller.loop.standby.conferring import Ask, confer
 from controller.loop.standby.pairing import Pairing
 from controller.loop.status import Status, status_of
 from controller.loop.steering import STRAY
@@ -156,29 +156,10 @@ class Loop:
             new.status, self._stopped, self._replaced = self.status, True, True
             return new
 
-    def confer(self, ask: Callable[[float | None], Letter]) -> bool:
-        """Asks the other daemon of a pair for its orders, and for its history from a time if any was missed here.
-
-        `ask` raises `PlantError`, and may be slow. Returns whether there is more history to ask for.
-        """
-        assert self.pairing
-        with self._lock:
-            mark, since = self.pairing.peer_mark, self.pairing.wants_history_from
-        try:
-            letter = ask(since)
-        except PlantError as error:
-            with self._lock:
-                self.pairing.miss(str(error))
-            return False
-        with self._lock:
-            usable = not self._stopped and self.pairing.is_usable(self.timeline.now, letter)
-        missed = Ledger(1e-3, letter.history if usable else ())
-        for quantity in {entry.quantity for entry in letter.history} if usable else ():
-            self.fill(quantity, missed.trace(quantity).until(self.timeline.now))
-        with self._lock:
-            if not self._stopped:
-                self.pairing.hear(self.timeline.now, letter, mark, since)
-        return usable and letter.more_from is not None
+    def confer(self, ask: Ask) -> bool:
+        """Asks the other daemon of a pair for its orders, and for what was missed. Returns whether more waits."""
+        pairing = None if self._stopped else self.pairing
+        return pairing is not None and confer(pairing, ask, self._lock, self.timeline, self.fill)
 
     def use_series_of(self, site: Site, model: str | None = None) -> None:
         views = views_of(site, self._model)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from controller.errors import PlantError
@@ -79,7 +79,7 @@ class Pairing:
         self.followed, self.peer_mark, self.letter = other.followed, other.peer_mark, other.letter
         self._marked, self._twin, self._stood_by = other._marked, other._twin, other._stood_by
         self._peer_beat, self._troubles, self._since = other._peer_beat, dict(other._troubles), dict(other._since)
-        self._knows = other._knows
+        self._knows = replace(other._knows)  # a copy, as a letter may still reach the other
         self._desk.doubt(other._desk.doubts)
 
     def peer_is_ready(self, now: float) -> bool:
