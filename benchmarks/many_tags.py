@@ -10,6 +10,7 @@ The ticks pass 05:00, when every district is searched for a leak. The time is th
 
 import argparse
 import asyncio
+import gc
 import sys
 import tempfile
 import threading
@@ -86,6 +87,7 @@ async def serve(deployment: Deployment, zones: int, clock: SteppedClock, ready: 
             folder = await server.nodes.objects.add_folder(2, f"from {name}")
         nodes.append(await folder.add_variable(ua.NodeId(name, 2), f"2:{name}", 0.0))
     levels = np.full(zones, 600 / AREA)
+    gc.freeze()  # or Python would search the server's nodes for garbage in the middle of a read
     async with server:
         ready.set()
         while True:
