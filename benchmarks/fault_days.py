@@ -1,6 +1,6 @@
 """Simulated days of random faults, each with a seed of its own. See docs/fault-simulation.md.
 
-python -m benchmarks.fault_days [--days 1000] [--seed 0] [--hours 24] [--story]
+python -m benchmarks.fault_days [--days 1000] [--seed 0] [--hours 24] [--only KIND]... [--story]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from tests.faults.strikes import FAULTS, PAIRS_FAULTS
 from tests.faults.trial import Trial
 from tests.faults.verdicts import BrokenRuleError
 
@@ -28,12 +29,13 @@ def main() -> int:
     parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0, help="of the first day; each next day has the next")
     parser.add_argument("--hours", type=float, default=24, help="for how long faults strike in each")
+    parser.add_argument("--only", action="append", default=[], choices=[*FAULTS, *PAIRS_FAULTS], metavar="KIND")
     parser.add_argument("--story", action="store_true", help="print each fault, and the plant at each beat")
     given = parser.parse_args()
     struck, apart, judged, broken = Counter(), Counter(), Counter(), Counter()
     for seed in range(given.seed, given.seed + given.days):
         with tempfile.TemporaryDirectory(dir=MEMORY if MEMORY.is_dir() else None) as folder:
-            trial, failure = Trial(seed, Path(folder)), None
+            trial, failure = Trial(seed, Path(folder), given.only), None
             try:
                 trial.run(given.hours)
             except BrokenRuleError as error:

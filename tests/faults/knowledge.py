@@ -30,7 +30,7 @@ class Knowledge:
     age_at_beat: float = 0.0
     """Of the readings on which it last beat."""
     taken: set = field(default_factory=set)
-    """The pumps that this process has written."""
+    """The pumps that this process has written, or that the PLC has put in its charge."""
     owed: list = field(default_factory=list)
     """The pumps that were handed back while the disk was full, which is still to be journalled."""
 

@@ -57,6 +57,7 @@ class Referee:
         known, now = self._known[daemon], self._plant.time
         if FOLLOWED in readings:
             known.followed = None if readings[FOLLOWED].fault else readings[FOLLOWED].value
+            known.taken |= {*self._pumps} if known.followed == daemon.number else set()
         if any(node(tank, "gauge") in readings for tank in self._layout.gauges):
             known.readings = readings
             known.looks.append((now, daemon.clock_error))
@@ -108,8 +109,7 @@ class Referee:
         known, remote = self._known[daemon], node(pump.name, "remote")
         hands_back = word == "enable" and not value
         if known.mode == "shadow":
-            its_own = pump.name in known.taken or known.followed
-            self._require("shadow", hands_back and its_own, f"{pump.name}'s {word} was written")
+            self._require("shadow", hands_back and pump.name in known.taken, f"{pump.name}'s {word} was written")
         self._require("approval", known.mode != "advise" or known.approved or hands_back, f"{pump.name} was written")
         looked = known.looks[-1][0]
         unless = {

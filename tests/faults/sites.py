@@ -116,8 +116,8 @@ def flow_site(chance, folder):
 
 def switched_site(chance, folder):
     """Two pumps on an EPANET network, with one tank."""
-    times = {"min_on": chance.choice([1200, HOUR, 2 * HOUR]), "min_off": chance.choice([1200, HOUR, 2 * HOUR])}
-    starts = chance.choice([3, 6, 12])
+    times = {"min_on": chance.choice([1200, HOUR, 2 * HOUR]), "min_off": chance.choice([1200, HOUR, 4 * HOUR])}
+    starts = chance.choice([1, 3, 12])
     document = changed(
         twin_pumps(folder, **CONTROL),
         hydraulics__uncertainty=0.1,

@@ -27,7 +27,7 @@ class Trial:
     """
 
     def __init__(self, seed, folder, faults=()):
-        self.seed, self.chance = seed, random.Random(seed)
+        self.seed, self.chance, self._only = seed, random.Random(seed), faults
         self.layout = (switched_site if seed % 8 == 3 else flow_site)(self.chance, folder)
         documents, self._faults = [self.layout.document], faults or [*FAULTS]
         if seed % 32 in PAIRED:
@@ -65,6 +65,7 @@ class Trial:
         except Exception as error:
             rule = error.rule if isinstance(error, BrokenRuleError) else "no crash"
             again = f"python -m benchmarks.fault_days --seed {self.seed} --days 1 --hours {hours:g} --story"
+            again += "".join(f" --only '{kind}'" for kind in self._only)
             when = f"seed {self.seed}, {self._hour()}, during {', '.join(self._active) or 'no fault'}"
             raise BrokenRuleError(rule, f"{rule}: {error} ({when}). Run it again with: {again}") from error
         return self
@@ -121,7 +122,7 @@ class Trial:
         odds = BEAT / self._between
         while now < self._calm_from and chance.random() < odds:
             odds, kind = 0.3, chance.choice(self._faults)
-            if kind not in self._active:
+            if kind not in self._active and (kind in FAULTS or self.layout.paired):
                 self._tell(f"strikes: {kind}")
                 self.struck[kind] += self._resume(
                     kind, (FAULTS | PAIRS_FAULTS)[kind](self, chance.choice(self.daemons), chance)

@@ -62,7 +62,16 @@ class SwitchDrive:
         return replace(situation, pumps=pumps, previous=last.rule if last else None)
 
     def cannot_follow(self, plan: Plan, situation: Situation) -> dict[str, str]:
-        return {}
+        """The guard keeps a pump at rest while its tank runs dry. Whether to start it all the same is for the PLC."""
+        now, values = float(plan.edges[0]), situation.outlook.values
+        dry = {breach.part for breach in plan.breaches if breach.limit == "empty"}
+        causes = {}
+        for pump, quantity in self._setpoints.items():
+            rests = not self._history[pump].speed and values[f"{pump}.max_on"][0] and pump not in situation.held
+            (seconds, limit), tanks = self.guard.wait(pump, now), dry.intersection(self._duties[pump].fills)
+            if tanks and rests and seconds > LATE and quantity in self._site.setpoints:
+                causes[quantity] = f"within its {limit}, {min(tanks)} would run dry"
+        return causes
 
     def tanks_of(self, pump: str) -> tuple[Sequence[str], Sequence[str]]:
         return self._duties[pump].fills, self._duties[pump].drains

@@ -110,6 +110,17 @@ def test_a_pump_that_the_plc_has_stopped_rests_its_least_time(make_rig, tmp_path
     assert (running[:17], running[-1]) == ([0] * 17, 1)
 
 
+def test_pumps_that_may_not_start_before_their_tank_is_dry_are_left_to_the_plc(make_rig, tmp_path):
+    rig = make_rig(twin_pumps(tmp_path, stations__low__min_off="4h", tanks__hill__initial_volume=200))
+
+    rig.step()
+
+    # The town would take the 200 m3 in under three hours.
+    assert "within its min_off, hill would run dry" in rig.status.alarms["handed_back:a.on"]
+    assert min(seen(rig, 4, lambda: rig.volume)) > 100
+    assert rig.plc.following == {"a", "b"}
+
+
 def test_a_pump_with_a_max_change_is_not_taken_over_until_its_meter_is_back(make_rig):
     rig = running_flat_out(make_rig)
     rig.readings[FLOW] = Reading(fault="Bad")
