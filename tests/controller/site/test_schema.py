@@ -23,9 +23,12 @@ def committed():
     return json.loads(COMMITTED.read_text(encoding="utf-8"))
 
 
+def as_an_editor_sees(document):
+    return json.loads(json.dumps(document, default=str))
+
+
 def faults(document):
-    as_an_editor_sees_it = json.loads(json.dumps(document, default=str))
-    return [error.message for error in Draft202012Validator(committed()).iter_errors(as_an_editor_sees_it)]
+    return [error.message for error in Draft202012Validator(committed()).iter_errors(as_an_editor_sees(document))]
 
 
 def read(path):
