@@ -13,12 +13,16 @@ from controller.observe.state import State
 from controller.ports import Clock, Event, Plant
 from controller.site.site import Site
 
+_HELD_UP = 5.0
+"""Seconds from a reading to its write, beyond which the difference counts."""
+
 
 class Actuator:
     """The only code that writes to the plant."""
 
     def __init__(self, site: Site, plant: Plant, clock: Clock, guard: Gate, record: Record) -> None:
         self._site, self._plant, self._guard, self._record = site, plant, guard, record
+        self._clock = clock
         self.in_force: dict[str, float] = {}
         """The setpoints that the plant is following."""
         self.failed: dict[str, str] = {}
@@ -149,6 +153,11 @@ class Actuator:
             self._guard.recall(before)
             return dict.fromkeys(due, "its intent could not be journalled")
         self.heartbeat.require_fresh(state)
+        if (sent := self._clock.now()) > state.time + _HELD_UP:  # a ramp or a run is timed from the write
+            self._guard.recall(before)
+            for quantity, value in due.items():
+                self._guard.note(quantity, value.value, sent)
+            self._record.remember(**self._guard.remembered())
         failed = self._write({quantity: (site.setpoints[quantity].node, it.written) for quantity, it in due.items()})
         written = {quantity: value for quantity, value in shown.items() if quantity not in failed}
         self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))

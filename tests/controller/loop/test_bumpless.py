@@ -153,6 +153,22 @@ def test_a_flow_that_a_late_write_has_moved_is_ramped_back(make_rig):
     assert max(seen(rig, 0.5, lambda: rig.works.flows["pump"] * HOUR)) <= 50 + 1e-3
 
 
+def test_a_ramp_is_timed_from_a_write_that_was_held_up_and_not_from_its_reading(make_rig):
+    rig = running_flat_out(make_rig)
+    rig.wait(HOUR)
+    save, pauses = rig.save, [600]
+
+    def pause_at_the_first_intent(events, *rest):
+        save(events, *rest)
+        if pauses and any(event.kind == "intent" for event in events):
+            rig.wait(pauses.pop())
+
+    rig.save = pause_at_the_first_intent
+    rig.step()
+
+    assert seen(rig, 1, lambda: rig.works.flows["pump"] * HOUR) == pytest.approx([250] * 12)
+
+
 def test_a_leap_of_the_clock_does_not_hurry_a_ramp(make_rig):
     rig = running_flat_out(make_rig)
     by_start(rig, 1)
