@@ -64,8 +64,8 @@ class Comparison:
         ours = self.runs[0]
         lines = [self.problem, f"  {'':28}{'seconds':>10}{'ratio':>9}{'peak MB':>9}{'ratio':>7}  answer"]
         for run in self.runs:
-            time = f"{run.seconds:10.4f}{run.seconds / ours.seconds:9.1f}"
-            memory = f"{run.megabytes:9.0f}{run.megabytes / ours.megabytes:7.1f}"
+            time = f"{run.seconds:10.4f}{run.seconds / ours.seconds:9.2f}"
+            memory = f"{run.megabytes:9.0f}{run.megabytes / ours.megabytes:7.2f}"
             lines.append(f"  {run.side:28}{time}{memory}  {self.show(run.answer)}")
         lines += [f"  {'met' if met else 'MISSED':8}{check}" for check, met in self.checks.items()]
         return "\n".join(lines)

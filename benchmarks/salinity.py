@@ -2,22 +2,22 @@
 
     python -m benchmarks.salinity [--repeats 3] [--budget 600]
 
-The system is config/coastland.toml. Times are process time on one core; Standpipe's is the median of the repeats, and
-includes its lower bound and its check. The paper's approach (salinity_peer.py) runs once with each of its two schemes
-of differences. Every answer is costed and checked here by the forward evaluation.
+The system is config/coastland.toml. Standpipe's time includes its lower bound and its check. The paper's approach
+(salinity_peer.py) runs once with each of its two schemes of differences; in `python -m benchmarks`, only with the
+quicker. Every answer is costed and checked here by the forward evaluation.
 """
 
 import argparse
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from statistics import median
 from time import process_time
 from typing import NamedTuple
 
 import numpy as np
 
 from adapters.site_file import load_site
+from benchmarks.comparison import Comparison, Stopwatch, measure, report
 from benchmarks.salinity_peer import Reduced, discounts
 from controller.loop.planner import DirectSolver, opening_situation
 from controller.models.salinity.forward import Waters, evaluate
@@ -27,6 +27,7 @@ from controller.site.site import Site
 COASTLAND = Path(__file__).resolve().parents[1] / "config/coastland.toml"
 MODEL, START = "salinity", "2026-10-01"
 SECONDS, GAP, GROWTH, SPEED_UP = 5.0, 0.05, 10.0, 100.0
+REPEATS, BUDGET = 3, 600.0
 SAME = 1e-6
 """A share of a cost or of a limit that is the solvers' tolerance."""
 NEAR = 1e-4
@@ -37,9 +38,13 @@ class Verdict(NamedTuple):
     cost: float
     excess: float
     """The most by which a limit or a balance is missed, as a share of that limit or of the whole demand."""
+    gap: float | None = None
+    """Between the cost and its lower bound."""
+    remark: str = ""
 
     def __str__(self) -> str:
-        return f"cost {self.cost:,.0f}, limits missed by {self.excess:.1e}"
+        gap = "" if self.gap is None else f", gap {self.gap:.4%}"
+        return f"cost {self.cost:,.0f}, limits missed by {self.excess:.0e}{gap}{self.remark}"
 
 
 def problem(years: int) -> tuple[Site, Situation]:
@@ -70,58 +75,62 @@ def judge(site: Site, situation: Situation, series: Mapping[str, np.ndarray]) ->
     return Verdict(cost, max(misses))
 
 
-def ours(years: int, repeats: int) -> tuple[float, float, Verdict]:
+def ours(watch: Stopwatch, years: int, repeats: int) -> Verdict:
     site, situation = problem(years)
-    plans = [DirectSolver(site, MODEL, process_time).solve(situation) for _ in range(repeats)]
-    seconds, gap = median(plan.solve_seconds for plan in plans), plans[-1].figures["gap"]
-    verdict = judge(site, situation, plans[-1].series)
-    print(f"Standpipe, {years} years: {seconds:.2f} s, {verdict}, gap {gap:.4%}", flush=True)
-    return seconds, gap, verdict
+    for _ in range(repeats):
+        solver = DirectSolver(site, MODEL)
+        with watch:
+            plan = solver.solve(situation)
+    return judge(site, situation, plan.series)._replace(gap=plan.figures["gap"])
 
 
-def papers(scheme: str, budget: float) -> tuple[float, Verdict]:
+def papers(watch: Stopwatch, scheme: str, budget: float) -> Verdict:
     site, situation = problem(10)
     started, iterates = process_time(), []
 
-    def watch(x: np.ndarray) -> None:
+    def keep(x: np.ndarray) -> None:
         iterates.append((process_time() - started, x.copy()))
         if iterates[-1][0] > budget:
             raise StopIteration
 
-    reduced = Reduced(site, situation, site.models[MODEL].discount_rate)
-    result = reduced.solve(scheme == "time-chained", watch)
-    seconds, last = process_time() - started, judge(site, situation, reduced.series(result.x))
-    print(f"The paper's approach, {scheme} differences: {seconds:.1f} s, {last}, {result.nit} iterations", flush=True)
+    with watch:
+        reduced = Reduced(site, situation, site.models[MODEL].discount_rate)
+        result = reduced.solve(scheme == "time-chained", keep)
+    last = judge(site, situation, reduced.series(result.x))
     if not result.success:
-        print(f"  It did not converge ({result.message}), so the ratio of times is a lower bound")
-    for when, x in iterates if result.success else ():
-        cost, excess = judge(site, situation, reduced.series(x))
-        if cost <= last.cost * (1 + NEAR) and excess <= NEAR:
-            print(f"  It was within {NEAR:.2%} of that cost and of every limit after {when:.1f} s", flush=True)
-            break
-    return seconds, last
+        return last._replace(remark=f"; it did not converge ({result.message}), so its time is a lower bound")
+    for when, x in iterates:
+        then = judge(site, situation, reduced.series(x))
+        if then.cost <= last.cost * (1 + NEAR) and then.excess <= NEAR:
+            return last._replace(remark=f"; within {NEAR:.2%} of both after {when:.1f} s")
+    return last
+
+
+def comparisons(
+    repeats: int = REPEATS, budget: float = BUDGET, schemes: Sequence[str] = ("time-chained",)
+) -> Iterator[Comparison]:
+    ten, fifty = (measure(f"Standpipe, {years} years", ours, years, repeats) for years in (10, 50))
+    runs = [measure(f"{scheme} differences", papers, scheme, budget) for scheme in schemes if budget]
+    checks = {
+        "Standpipe keeps every limit": ten.answer.excess <= SAME,
+        f"it takes under {SECONDS:g} s": ten.seconds < SECONDS,
+        f"its gap is at most {GAP:.0%}": ten.answer.gap <= GAP,
+    }
+    for run in runs:
+        dearer = ten.answer.cost / run.answer.cost - 1
+        checks[f"its cost is no more than that of {run.side}: {dearer:+.5%}"] = dearer <= SAME
+        checks[f"the two costs agree to {NEAR:.2%}, with {run.side}"] = abs(dearer) <= NEAR
+        checks[f"it is at least {SPEED_UP:g} times as fast as {run.side}"] = run.seconds >= SPEED_UP * ten.seconds
+    yield Comparison("Salinity: Coastland's ten years, and the paper's approach", [ten, *runs], checks)
+    growth = {f"50 years take at most {GROWTH:g} times as long": fifty.seconds <= GROWTH * ten.seconds}
+    yield Comparison("Salinity: five times the horizon", [ten, fifty], growth)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=3, help="how many times Standpipe solves each")
-    parser.add_argument("--budget", type=float, default=600, help="seconds for each of the paper's schemes; 0 for none")
-    options = parser.parse_args()
-    seconds, gap, verdict = ours(10, options.repeats)
-    growth = ours(50, options.repeats)[0] / seconds
-    aims = {
-        f"10 years in {seconds:.2f} s. The aim of {SECONDS:g}": seconds < SECONDS and verdict.excess <= SAME,
-        f"A gap of {gap:.4%}. The aim of {GAP:.0%}": gap <= GAP,
-        f"50 years take {growth:.1f} times as long. The aim of {GROWTH:g}": growth <= GROWTH,
-    }
-    for scheme in ("time-chained", "conventional") if options.budget else ():
-        theirs, other = papers(scheme, options.budget)
-        ratio, dearer = theirs / seconds, verdict.cost / other.cost - 1
-        aims[f"{ratio:.0f} times as fast as {scheme} differences. The aim of {SPEED_UP:g}"] = ratio >= SPEED_UP
-        aims[f"A cost {dearer:+.5%} from theirs. The aim of no more"] = dearer <= SAME
-    for aim, met in aims.items():
-        print(f"{aim} is {'met' if met else 'missed'}")
-    return int(not all(aims.values()))
+    parser.add_argument("--repeats", type=int, default=REPEATS, help="how many times Standpipe solves each")
+    parser.add_argument("--budget", type=float, default=BUDGET, help="seconds for each of the schemes; 0 for none")
+    return report(comparisons(**vars(parser.parse_args()), schemes=("time-chained", "conventional")))
 
 
 if __name__ == "__main__":
