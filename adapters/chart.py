@@ -1,6 +1,6 @@
-"""A trade-off or a backtest as a chart, in SVG."""
+"""A trade-off, a backtest or a sweep as a chart, in SVG."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from io import StringIO
 from typing import Any
 
@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter
 _STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "standpipe", "font.size": 10}
 _NUMBERS = "{:,.10g}"
 _DAYS_DRAWN, _DEMANDS_DRAWN = 14, 12
+_MOST_MARKS, _MOST_NAMES, _LONGEST_WORDS = 40, 20, 40
 
 
 def tradeoff_svg(title: str, report: Mapping[str, Any]) -> str:
@@ -84,6 +85,41 @@ def backtest_svg(title: str, unit: str, report: Mapping[str, Any]) -> str:
         figure.suptitle(title + f" ({more} more demands are not drawn)" * bool(more))
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
         return _svg(figure)
+
+
+def sweep_svg(title: str, curves: Mapping[str, Sequence[tuple[Any, Any, str]]], marks: str, *labels: str) -> str:
+    """Each point is its place across and up, as a number or in words, and its mark: a value of `marks`, or nothing."""
+    points = [point for curve in curves.values() for point in curve]
+    words = [list(dict.fromkeys(it[axis] for it in points if isinstance(it[axis], str))) for axis in (0, 1)]
+
+    def place(point: tuple[Any, Any, str]) -> tuple[float, float]:
+        x, y = (own.index(it) if own else it for it, own in zip(point[:2], words, strict=True))
+        return x, y
+
+    with rc_context(_STYLE):
+        figure, axes = _frame(title, *labels)
+        drawn = [
+            axes.plot(*np.array([*map(place, curve)]).T, "os^Dv"[index // 10 % 5] + ":", gid=f"curve{index}")[0]
+            for index, curve in enumerate(curves.values())
+        ]
+        for axis, own in zip((axes.xaxis, axes.yaxis), words, strict=True):
+            if own:
+                axis.set_ticks(range(len(own)), [*map(_shortened, own)])
+        if len("".join(words[0])) > 2 * _LONGEST_WORDS:
+            figure.autofmt_xdate()
+        if len(points) <= _MOST_MARKS and any(mark for *_, mark in points):
+            for point in points:
+                axes.annotate(_shortened(point[2]), place(point), xytext=(6, 3), textcoords="offset points", fontsize=9)
+            figure.supxlabel(f"Each point is marked with its {marks}", fontsize=9)
+        axes.margins(0.1)
+        if 1 < len(curves) <= _MOST_NAMES:
+            figure.legend(drawn, list(curves), loc="outside right upper", fontsize=9)
+            figure.set_figwidth(8 + max(map(len, curves)) / 14)
+        return _svg(figure)
+
+
+def _shortened(words: str) -> str:
+    return words if len(words) <= _LONGEST_WORDS else f"{words[: _LONGEST_WORDS - 3]}..."
 
 
 def _frame(title: str, across: str, up: str) -> tuple[Figure, Axes]:

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from adapters.report.page import page_of
 from controller.errors import InputError, Problem
 from controller.site.site import Site
 
@@ -21,6 +20,8 @@ def require_folder(folder: Path) -> None:
 
 
 def write_replay(folder: Path, site: Site, report: Mapping[str, Any]) -> None:
+    from adapters.report.page import page_of
+
     write_series(folder, report)
     with explained(folder):
         (folder / "report.html").write_text(page_of(site, report["review"]), encoding="utf-8")
@@ -30,10 +31,14 @@ def write_series(folder: Path, report: Mapping[str, Any]) -> None:
     summary = {key: value for key, value in report.items() if key not in ("times", "series")}
     with explained(folder), (folder / "series.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        # A spreadsheet would run a heading that looks like a formula.
-        writer.writerow(["time", *("'" * name.startswith(tuple("=+-@")) + name for name in report["series"])])
+        writer.writerow(["time", *map(inert, report["series"])])
         writer.writerows(zip(report["times"], *report["series"].values(), strict=True))
         (folder / "report.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def inert(text: str) -> str:
+    """For CSV: a spreadsheet would run text that looks like a formula."""
+    return "'" * text.startswith(tuple("=+-@")) + text
 
 
 @contextmanager

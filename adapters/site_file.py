@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -39,22 +39,51 @@ def load_document(
     stored: StoredRows | None = None,
 ) -> tuple[Document, Site]:
     """The file's tables with the settings applied, and the site that the chosen ones describe."""
-    document, warnings = _read(path)
-    problems = _apply_all(settings, document)
-    try:
-        site = site_from(choose(document), path.parent, path.name, stored)
-    except InputError as error:
-        raise InputError(path.name, [*problems, *error.problems]) from None
-    if problems:
-        raise InputError(path.name, problems)
-    return document, replace(site, warnings=(*warnings, *site.warnings))
+    return SiteReader(path, stored).load(settings, choose)
+
+
+class SiteReader:
+    """For many variants of one site: its file, its series and its network are each read once."""
+
+    def __init__(self, path: Path, stored: StoredRows | None = None) -> None:
+        self._path, self._sources = path, _Sources(path.parent, StoredRows() if stored is None else stored)
+        self._data = _read(path)
+
+    def site(self, settings: Iterable[str]) -> Site:
+        return self.load(settings, lambda document: document)[1]
+
+    def load(self, settings: Iterable[str], choose: Callable[[Document], Document]) -> tuple[Document, Site]:
+        name = self._path.name
+        document, warnings = _tables(name, self._data)
+        problems = _apply_all(settings, document)
+        try:
+            site = _parse(choose(document), name, self._sources)
+        except InputError as error:
+            raise InputError(name, [*problems, *error.problems]) from None
+        if problems:
+            raise InputError(name, problems)
+        return document, replace(site, warnings=(*warnings, *site.warnings))
+
+
+@dataclass(frozen=True)
+class _Sources:
+    """Where a site's data is found, and what has been read of it."""
+
+    folder: Path
+    stored: StoredRows
+    files: SeriesFiles = field(default_factory=SeriesFiles)
+    layouts: dict[str, Layout] = field(default_factory=dict)
 
 
 def site_from(
     document: Mapping[str, Any], folder: Path = Path(), subject: str = "the site", stored: StoredRows | None = None
 ) -> Site:
     """A site from tables as `tomllib` gives them. Series files are looked for from `folder`."""
-    files = SeriesFiles()
+    return _parse(document, subject, _Sources(folder, StoredRows() if stored is None else stored))
+
+
+def _parse(document: Mapping[str, Any], subject: str, sources: _Sources) -> Site:
+    folder, files = sources.folder, sources.files
     warnings: list[str] = []
 
     def read_file(table: SeriesTable, zone: ZoneInfo, measure: Measure) -> Trace:
@@ -79,17 +108,19 @@ def site_from(
     def read_layout(name: str) -> Layout:
         from adapters import epanet
 
-        return epanet.read_layout(beside(folder, name))
+        if name not in sources.layouts:
+            sources.layouts[name] = epanet.read_layout(beside(folder, name))
+        return sources.layouts[name]
 
     kinds = {name: kind.settings for name, kind in KINDS.items()}
-    with (StoredRows() if stored is None else stored).reading(subject, folder) as read_history:
+    with sources.stored.reading(subject, folder) as read_history:
         site = parse_site(subject, document, kinds, read_file, read_layout, read_history)
     return replace(site, warnings=(*dict.fromkeys(warnings), *site.warnings))
 
 
-def _read(path: Path) -> tuple[Document, list[str]]:
+def _read(path: Path) -> bytes:
     try:
-        data = read_at_most(path, _MOST_BYTES)
+        return read_at_most(path, _MOST_BYTES)
     except TooLargeError as error:
         raise InputError(path.name, [Problem("file", f"{error}. Keep long series in files of their own.")]) from None
     except OSError as error:
@@ -97,15 +128,18 @@ def _read(path: Path) -> tuple[Document, list[str]]:
         raise InputError(str(path), [Problem("file", f"it cannot be read: {error.strerror}. {remedy}")]) from None
     except ValueError as error:
         raise InputError(path.name, [Problem("file", f"it cannot be read: {error}. Correct the path.")]) from None
+
+
+def _tables(name: str, data: bytes) -> tuple[Document, list[str]]:
     text = re.sub(r"\r+\n?", "\n", decode(data)).removesuffix("\x1a")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(path.name, [_syntax_problem(text, str(error))]) from None
+        raise InputError(name, [_syntax_problem(text, str(error))]) from None
     except (ValueError, RecursionError):
         problem = Problem("file", "it holds a number too long, or brackets too deep, to read. Shorten that value.")
-        raise InputError(path.name, [problem]) from None
-    return document, _encoding_warnings(path.name, data, text)
+        raise InputError(name, [problem]) from None
+    return document, _encoding_warnings(name, data, text)
 
 
 def _encoding_warnings(name: str, data: bytes, text: str) -> list[str]:

@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from adapters.cli import certificates, droughts, forecasts, history, inspecting, journal, live, orders, studies, users
+from adapters.cli import (
+    certificates,
+    droughts,
+    forecasts,
+    history,
+    inspecting,
+    journal,
+    live,
+    orders,
+    studies,
+    sweeps,
+    users,
+)
 from controller.errors import InputError, JournalError, PlantError, SolveError
 
 app = typer.Typer(
@@ -27,6 +39,7 @@ app.add_typer(certificates.app, name="certificate")
 app.command()(inspecting.inspect)
 app.command()(droughts.tradeoff)
 app.command("yield")(droughts.safe_yield)
+app.command()(sweeps.sweep)
 
 
 def _print_version(asked: bool) -> None:

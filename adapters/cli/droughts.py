@@ -126,14 +126,13 @@ def _show_frontier(out: Console, report: Report) -> None:
 
 def _write_tradeoff(folder: Path, site: Site, report: Report) -> None:
     from adapters.chart import levies_svg, tradeoff_svg
-    from adapters.results import explained
+    from adapters.results import explained, inert
 
     levied = "levy" in report["units"]
     chart = (levies_svg if levied else tradeoff_svg)(f"{site.name}, {_between(report)}", report)
     with explained(folder), (folder / "tradeoff.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, report["units" if levied else "objectives"])
-        # A spreadsheet would run a heading that looks like a formula.
-        writer.writerow({name: "'" * name.startswith(tuple("=+-@")) + name for name in writer.fieldnames})
+        writer.writerow({name: inert(name) for name in writer.fieldnames})
         writer.writerows(report["points"])
         (folder / "tradeoff.svg").write_text(chart, encoding="utf-8")
 

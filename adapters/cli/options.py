@@ -24,6 +24,12 @@ At = Annotated[
 Cycles = Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many cycles.")]
 Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The first moment, in the site's time.")]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
+Seed = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="Known demands stray within their uncertainty, by this seed.")
+]
+Faults = Annotated[
+    float, typer.Option(metavar="SHARE", help="Spike, freeze or lose this share of the readings, such as 0.02.")
+]
 
 
 def open_journal(site: Path, settings: list[str] | None, *, parts: bool = False) -> tuple[Deployment, SqliteJournal]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from adapters import examples
-from adapters.cli.options import At, End, Json, Model, Settings, SiteFile, Start
+from adapters.cli.options import At, End, Faults, Json, Model, Seed, Settings, SiteFile, Start
 from adapters.new_site.folder import SITE_FILE
 from controller.errors import InputError, Problem
 
@@ -82,15 +82,11 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html, report.json and series.csv here.")
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Known demands stray within their uncertainty, by this seed.")
-    ] = None,
+    seed: Seed = None,
     model: Model = None,
     settings: Settings = None,
     as_json: Json = False,
-    faults: Annotated[
-        float, typer.Option(metavar="SHARE", help="Spike, freeze or lose this share of the readings, such as 0.02.")
-    ] = 0.0,
+    faults: Faults = 0.0,
     recorded: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Compare with the plant's own meters, from this series file.")
     ] = None,

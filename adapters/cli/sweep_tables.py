@@ -1,0 +1,71 @@
+"""A sweep's progress and its runs, as people read them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from itertools import count
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from adapters.cli.layout import console, number, table
+from adapters.sweep.grid import Variant, written
+from adapters.sweep.processes import Outcome
+from adapters.sweep.summary import Run, figure_names, numbers_of, units_of
+
+MOST_FIGURES = 6
+_FIRST = ("cost", "hours_outside_band", "baseline_cost", "ideal_cost")
+
+
+@contextmanager
+def sweep_progress(total: int) -> Iterator[tuple[Callable[[Variant, Outcome], None], Callable[[str], None]]]:
+    """What tells of a finished run, and what gives a warning once. A terminal has a bar below their lines."""
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    hidden, numbers = not sys.stderr.isatty(), count(1)
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=2, disable=hidden) as bar:
+        task = bar.add_task("runs", total=total)
+
+        def finished(variant: Variant, outcome: Outcome) -> None:
+            how = "kept from before" if outcome["reused"] else outcome["status"]
+            why = f": {outcome['error']}" if "error" in outcome else ""
+            print(f"[{next(numbers)}/{total}] {variant}: {how}{why}", file=sys.stderr)
+            bar.advance(task)
+
+        yield finished, cache(lambda warning: print(f"warning: {warning}", file=sys.stderr))
+
+
+def show_sweep(title: str, runs: Sequence[Run]) -> None:
+    out, numbers = console(), [numbers_of(run) for run in runs]
+    failed, reused = [run for run in runs if "error" in run], sum(run["reused"] for run in runs)
+    counts = f"{len(runs):,} run{'s' * (len(runs) != 1)}, {len(failed):,} failed"
+    out.print(f"{title}: {counts}{f', {reused:,} kept from before' * bool(reused)}\n")
+    single = [name for name in figure_names(runs) if any(name in it for it in numbers)]
+    ours = (name for name in single if not name.startswith(("baseline_", "ideal_")))
+    shown = list(dict.fromkeys([*(name for name in _FIRST if name in single), *ours]))[:MOST_FIGURES]
+    more = len(figure_names(runs)) > len(shown)
+    shown += [name for name in ("breaches", "failed_cycles") if any(it.get(name) for it in numbers)]
+    # A unit that all sites share goes in the heading.
+    shared = {name: units[0] for name in shown if len(units := units_of(runs, name)) == 1}
+    heads = [key.replace(".", ".\n") for key in runs[0]["settings"]]
+    heads += ["status", *("\n".join([*name.split("_"), shared.get(name, "")]).strip() for name in shown)]
+
+    def row(run: Run, values: dict[str, float]) -> Iterator[str]:
+        yield from (run["site"], *map(written, run["settings"].values()), run["status"])
+        for name in shown:
+            unit = "" if name in shared else run.get("units", {}).get(name, "")
+            yield f"{_amount(name, values[name])} {unit}".strip() if name in values else ""
+
+    out.print(table(["site", *heads], map(list, map(row, runs, numbers))))
+    if more:
+        out.print("\nThe CSV and --json give every figure.")
+    for run in failed:
+        settings = "".join(f" {key}={written(value)}" for key, value in run["settings"].items())
+        out.print(f"{run['status']}: {run['site']}{settings}: {run['error']}", soft_wrap=True)
+
+
+def _amount(figure: str, value: float) -> str:
+    """Settings often differ by little in cost."""
+    return f"{value:,.2f}" if "cost" in figure else number(value)
