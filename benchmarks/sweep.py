@@ -62,9 +62,8 @@ def main(days: int = 7) -> int:
     (_, local), (one, _), (two, _), _ = results.values()
     print(f"{len(local)} replays of {days} days, with {len({it['cost'] for it in local})} different costs")
     for name, (seconds, figures) in results.items():
-        print(
-            f"{name:26}{seconds:7.1f} s{one / seconds:7.2f} times   {'the same' if figures == local else 'OTHER'} figures"
-        )
+        same = "the same" if figures == local else "OTHER"
+        print(f"{name:26}{seconds:7.1f} s{one / seconds:7.2f} times   {same} figures")
     print(f"two workers against one: {one / two:.2f} times, at least {AIM}{'   MISSED' * (one / two < AIM)}")
     return int(one / two < AIM or any(figures != local for _, figures in results.values()))
 
