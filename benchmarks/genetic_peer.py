@@ -91,8 +91,8 @@ def keep_starts(running: Bits, most: int) -> None:
 def generations(day: Day, seed: int) -> Iterator[list[tuple[float, float, Bits]]]:
     """Each generation's survivors, as harm, cost, and a row of running pumps for each slot."""
     problem, random = Schedules(day), np.random.default_rng(seed)
-    # The first generation spans every duty, from pumps that seldom run to pumps that never rest.
-    first = random.random((POPULATION, problem.n_var)) < np.linspace(0.2, 1, POPULATION)[:, None]
+    # The first generation spans every duty, from pumps that never run to pumps that never rest.
+    first = random.random((POPULATION, problem.n_var)) < np.linspace(0, 1, POPULATION)[:, None]
     algorithm = GA(POPULATION, first, crossover=TwoPointCrossover(), mutation=MoveSwitches(), repair=KeepStarts())
     algorithm.setup(problem, termination=NoTermination(), seed=seed)
     while True:
