@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 from typing import Self
 
 from adapters.children import settle
+from adapters.deadline import Deadline
 from controller.errors import SolveError
 from controller.loop.planner import DirectSolver
 from controller.plans import Plan, Situation
@@ -30,9 +31,9 @@ class SolverProcess:
     """One thread solves. Another may interrupt it."""
 
     def __init__(self, site: Site, model: str, make: MakeSolver = timed_solver) -> None:
-        self._work, self._deadline = (make, site, model), site.models[model].deadline_seconds
+        self._work, self._seconds = (make, site, model), site.models[model].deadline_seconds
         self._lock, self._closed = threading.Lock(), False
-        self._ready = False
+        self._deadline, self._ready = Deadline(), False
         self._start()
 
     @property
@@ -52,29 +53,31 @@ class SolverProcess:
             self._ready = True
 
     def solve(self, situation: Situation) -> Plan:
+        return self.solve_while(situation, lambda: None)
+
+    def solve_while(self, situation: Situation, chore: Callable[[], None]) -> Plan:
+        """Does a short chore in this thread while the child works."""
         self.wait_until_ready()
-        answer = self._ask(situation, self._deadline, "it passed its deadline")
+        answer = self._ask(situation, self._seconds, "it passed its deadline", chore)
         if not isinstance(answer, Plan):
             raise SolveError(answer)
         return answer
 
-    def _ask(self, question: object, seconds: float, if_late: str) -> object:
-        late, child = threading.Event(), self._child
-
-        def kill() -> None:
-            late.set()
-            child.kill()
-
-        timer = threading.Timer(seconds, kill)
-        timer.start()
+    def _ask(self, question: object, seconds: float, if_late: str, chore: Callable[[], None] = lambda: None) -> object:
         try:
-            self._pipe.send(question)
-            return self._pipe.recv()
+            with self._deadline.within(seconds, self._child.kill):
+                self._pipe.send(question)
+                try:
+                    chore()
+                except BaseException:
+                    self._child.kill()  # or its answer would be taken for that to the next question
+                    self._child.join()
+                    raise
+                return self._pipe.recv()
         except (EOFError, OSError):
+            why = f"{if_late} in {seconds:g} s" if self._deadline.passed else "its process died"
             self._restart()  # at once, so that the next cycle does not wait for it
-            raise SolveError(f"{if_late} in {seconds:g} s" if late.is_set() else "its process died") from None
-        finally:
-            timer.cancel()
+            raise SolveError(why) from None
 
     def _start(self) -> None:
         # A fork would copy the locks of the daemon's threads.
@@ -106,6 +109,7 @@ class SolverProcess:
 
     def __exit__(self, *_: object) -> None:
         self.interrupt()
+        self._deadline.close()
         self._pipe.close()
 
 

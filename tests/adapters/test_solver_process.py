@@ -46,6 +46,13 @@ def test_a_process_that_dies_in_a_solve_fails_that_solve_alone(solver):
     assert solver.solve(SITUATION).figures["cost"] == pytest.approx(COST)
 
 
+def test_a_chore_that_fails_leaves_no_answer_behind_for_the_next_solve(solver):
+    with pytest.raises(ZeroDivisionError):
+        solver.solve_while(replace(SITUATION, volumes={"hill": 900}), lambda: 1 / 0)
+
+    assert solver.solve(SITUATION).figures["cost"] == pytest.approx(COST)
+
+
 def test_a_nan_is_refused_and_never_called_optimal(solver):
     with pytest.raises(SolveError):
         solver.solve(replace(SITUATION, volumes={"hill": float("nan")}))
