@@ -60,7 +60,7 @@ class Districts:
     def update(self, now: float, past: Callable[[str], Past]) -> None:
         if not self._names:
             return
-        today = int(self._site.calendar.wall(np.array([now]))[0] // DAY)
+        today = int(self._site.calendar.wall_at(now) // DAY)
         if new_day := today != self._today:
             self._today = today
             self._schedule()
@@ -107,7 +107,7 @@ class Districts:
         end = self._midnight(before)
         known = [self._known(name, end) for name in (*self._names, *WEATHER)]
         # The ledger's own arrays change while a fit is under way.
-        known = [(recorded, Trace(it.edges.copy(), it.values.copy())) for recorded, it in known]
+        known = [(recorded, it.copy()) for recorded, it in known]
 
         def fit() -> Learner | None:
             flows = [sound(*pair, end, MOST_DAYS, calendar) for pair in known[: -len(WEATHER)]]

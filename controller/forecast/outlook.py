@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from statistics import fmean
 
 import numpy as np
@@ -53,6 +54,14 @@ class Outlook:
         return sum((self.spreads[name] for name in site.draws[node]), np.zeros(self.grid.steps))
 
 
+@lru_cache(maxsize=256)
+def _flat(value: float, steps: int) -> Floats:
+    """Shared, so that it goes to a solver's process once however many limits have it."""
+    values = np.full(steps, value, dtype=float)
+    values.flags.writeable = False
+    return values
+
+
 class Forecaster:
     """With `live`, readings in the ledger take the place of a constant or a pattern once there are enough.
 
@@ -72,6 +81,13 @@ class Forecaster:
         self._banded = banded
         self._site, self._ledger, self._coverage, self._live = site, ledger, coverage, live
         self._pasts: dict[str, Past] = {}
+        self._levels = {
+            quantity: it.series.value
+            for quantity, it in site.varying.items()
+            if isinstance(it.series, Constant) and not it.overrides
+            if not quantity.endswith((".flow", ".inflow")) and not (live and quantity in site.tags)
+        }
+        """Most series are limits that never change, and that nothing is learnt of."""
         self._districts = Districts(site, ledger, coverage, refits or Refits(background=live), live=live)
         settings = site.models.get(site.allocator or "")
         self._expecting, self._foresight = Expecting(), False
@@ -86,6 +102,9 @@ class Forecaster:
         self._districts.update(grid.edges[0], lambda quantity: self._past(quantity, grid))
         for quantity, varying in site.varying.items():
             part, _, word = quantity.rpartition(".")
+            if (level := self._levels.get(quantity)) is not None:
+                values[quantity] = _flat(level, grid.steps)
+                continue
             spread: Floats | float = 0.0
             if isinstance(varying.series, Record) and (site.allocator or part in site.reservoirs):
                 (values[quantity], *band), note = self._by_season(quantity, varying, varying.series, grid)
@@ -125,7 +144,7 @@ class Forecaster:
         elif self._live and not self._site.allocator and self._has_enough(quantity, now):
             trace, spread, note = self._forecast(quantity, Trace.empty(), grid)
         elif isinstance(series, Constant) and not varying.overrides:
-            return np.full(grid.steps, series.value), spread, note
+            return _flat(series.value, grid.steps), spread, note
         else:
             trace = series.trace(now, end, grid.cadence)
         return varying.by_step(trace, grid.edges, self._site.calendar), spread, note
@@ -153,7 +172,7 @@ class Forecaster:
             level, note = self._first_guess(quantity, history, now, latest)
             trace, spread = Trace.flat(now, end, level), Trace.flat(now, end, abs(level))
         if not quantity.endswith((".price", ".cost")):
-            trace = Trace(trace.edges, trace.values.clip(0))
+            trace = Trace(trace.edges, np.maximum(trace.values, 0.0))
         certain = Trace(published.edges, published.values * 0)
         return trace.overlaid(published), spread.overlaid(certain).mean(grid.edges), note
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -95,30 +95,44 @@ class Profile:
     def usual(self, start: float, end: float) -> tuple[Trace, Ints]:
         """The usual values over this range, uncorrected, and the slot of the day that each is for."""
         slots = len(self.slot_scale)
-        first, last = (self.calendar.wall(np.array([start, end])) * slots // DAY).astype(np.int64)
-        numbers = np.arange(first, last + slots // 12 + 2)  # two hours more, as the clocks may just have gone back
-        days, slot = np.divmod(numbers[:-1], slots)
-        span = np.arange(days[0], days[-1] + 1)
-        rows = np.where(span == self.days[-1], 7, _kinds(span, self.calendar))[days - days[0]]
-        return Trace(self.calendar.first_reaching(numbers * (DAY / slots)), self.usual_days[rows, slot]), slot
+        first, last = (int(self.calendar.wall_at(it) * slots // DAY) for it in (start, end))
+        last += slots // 12 + 1  # two hours more, as the clocks may just have gone back
+        edges, days, kinds, slot = _slots(self.calendar, slots, first, last)
+        return Trace(edges, self.usual_days[np.where(days == self.days[-1], 7, kinds), slot]), slot
 
     def predict(self, history: Trace, latest: float, start: float, end: float) -> tuple[Trace, Trace]:
         """The forecast and the half-width of its band over a range, from the history until `latest`."""
         slots = len(self.slot_scale)
         usual, slot = self.usual(min(latest - DAY, start), end)
-        errors = history.mean(usual.edges.clip(latest - DAY, latest)) - usual.values
+        over = usual.edges[: usual.edges.searchsorted(latest) + 1].clip(latest - DAY, latest)
+        errors = history.mean(over) - usual.values[: len(over) - 1]
         (seen,) = np.isfinite(errors).nonzero()
-        leads = np.arange(len(slot)) - (seen[-1] + 1 if len(seen) else -slots)
-        lead = leads.clip(0, slots - 1)
+        leads, lead, fading = _leads(len(slot), int(seen[-1]) + 1 if len(seen) else -slots, slots)
         values = usual.values
         if len(seen):
-            fading = 0.5 ** ((leads - lead).clip(0) / slots)
-            values = values + fading * (self.carry[lead] @ [errors[seen[-1]], errors[seen].mean()])
+            values = values + fading * (self.carry[lead] @ [errors[seen[-1]], errors[seen].sum() / len(seen)])
         spread = self.slot_scale[slot] * self.lead_scale[lead]
         if end - latest > 2 * DAY:
             spread = spread * np.interp(leads / slots, np.arange(7) + 2.0, self._growth)
-        spread = np.maximum(spread, self.least_share * np.abs(values))
+        spread = np.maximum(spread, self.least_share * np.abs(values)) if self.least_share else spread
         return Trace(usual.edges, values), Trace(usual.edges, spread)
+
+
+@lru_cache(maxsize=16)
+def _slots(calendar: Calendar, slots: int, first: int, last: int) -> tuple[Floats, Ints, Ints, Ints]:
+    """The edges of a run of slots, and each one's day, kind of day and place in it. All districts ask for the same."""
+    numbers = np.arange(first, last + 1)
+    days, slot = np.divmod(numbers[:-1], slots)
+    kinds = _kinds(np.arange(days[0], days[-1] + 1), calendar)[days - days[0]]
+    return calendar.first_reaching(numbers.astype(float) * (DAY / slots)), days, kinds, slot
+
+
+@lru_cache(maxsize=16)
+def _leads(count: int, first: int, slots: int) -> tuple[Ints, Ints, Floats]:
+    """Each slot's lead from the `first` unknown one; the nearest lead that was fitted; and how that fades beyond it."""
+    leads = np.arange(count) - first
+    fitted = leads.clip(0, slots - 1)
+    return leads, fitted, 0.5 ** ((leads - fitted).clip(0) / slots)
 
 
 def _kinds(days: Ints, calendar: Calendar) -> Ints:
@@ -130,7 +144,7 @@ def _days_by_slots(history: Trace, before: float, calendar: Calendar, slots: int
     known = history.edges[1:][~np.isnan(history.values) & (history.edges[:-1] < before)]
     if not len(known):
         return np.zeros(0, dtype=np.int64), np.zeros((0, slots))
-    last = int(calendar.wall(np.array([min(known[-1], before) - 1e-3]))[0] // DAY)
+    last = int(calendar.wall_at(min(known[-1], before) - 1e-3) // DAY)
     days = np.arange(last - DAYS_SEARCHED + 1, last + 1)
     walls = np.arange(days[0] * slots, (last + 1) * slots + 1) * (DAY / slots)
     values = history.mean(calendar.first_reaching(walls)).reshape(-1, slots)

@@ -16,7 +16,6 @@ from controller.observe.usage import allowances, bills
 from controller.plans import Pace, Plan, Ramp, Situation, Target
 from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.site import Site
-from controller.site.trace import Trace
 
 LEEWAY = 0.1
 """How far a tank may be from the volumes that a leading plan gives it, as a share of its capacity."""
@@ -32,6 +31,7 @@ class Planner:
         self._site, self._settings, self._ledger, self._live = site, site.models[model], ledger, live
         self.steps = Cadence(origin, self._settings.step, site.calendar)
         self.outages: Sequence[Booking] = ()
+        self._present: tuple[Outlook | None, float, Mapping[str, float]] = None, 0.0, {}
         self.use_series_of(site)
 
     def use_series_of(self, site: Site) -> None:
@@ -61,15 +61,18 @@ class Planner:
                 now, {name: it.initial for name, it in site.above.tanks.items()} | {**volumes}, {}, {}
             )
         limits = allowances(site, grid, ledger), bills(site, grid, ledger)
-        pumped = {name: _copied(ledger.trace(f"{name}.flow")) for name, it in site.sources.items() if it.drawdown}
+        # The ledger's own arrays change while a solve is under way.
+        pumped = {name: ledger.trace(f"{name}.flow").copy() for name, it in site.sources.items() if it.drawdown}
         return Situation(outlook, volumes, *limits, held, ramps, above=above, pumped=pumped)
 
-    def values(self, now: float) -> dict[str, float]:
+    def values(self, now: float) -> Mapping[str, float]:
         """Every series of the site in the present step, whether or not a plan has been made for it."""
         outlook = self._outlook
         if outlook is None or not outlook.grid.edges[0] <= now < outlook.grid.edges[-1]:
             outlook = self._look_ahead(now)
-        return outlook.at(now)
+        if self._present[:2] != (outlook, now):  # each tick asks several times
+            self._present = outlook, now, outlook.at(now)
+        return self._present[2]
 
     def spreads(self) -> dict[str, float]:
         """The band of each demand and inflow in the first step of the last outlook."""
@@ -80,11 +83,6 @@ class Planner:
         if self.outages:
             self._outlook = with_outages(self._site, self._outlook, self.outages)
         return self._outlook
-
-
-def _copied(trace: Trace) -> Trace:
-    """The ledger's own arrays change while a solve is under way."""
-    return Trace(trace.edges.copy(), trace.values.copy())
 
 
 def require_ready(site: Site, model: str, now: float) -> None:

@@ -21,7 +21,7 @@ def night_rise(flows: Trace, now: float, calendar: Calendar) -> tuple[float, flo
     Weather and seasons lift the days as much as the nights, or more. A leak adds the same to every hour, and so it
     must have lifted the night by a greater share than it has the whole day.
     """
-    today = (calendar.wall(np.array([now]))[0] - NIGHT[1]) // DAY
+    today = (calendar.wall_at(now) - NIGHT[1]) // DAY
     days = np.arange(today - LATELY - BEFORE + 1, today + 1) * DAY
     nights = flows.mean(calendar.first_reaching((days[:, None] + NIGHT).ravel()))[::2]
     wholes = flows.mean(calendar.first_reaching(np.append(days[0] - DAY, days) + NIGHT[1]))

@@ -50,6 +50,17 @@ def _public_holidays(code: str, year: int) -> frozenset[date]:
     return frozenset(holidays.country_holidays(country, subdiv=region or None, years=year))
 
 
+@lru_cache(maxsize=64)
+def _midnight(calendar: Calendar, day: date) -> float:
+    return calendar.instant(day)
+
+
+@lru_cache(maxsize=4096)
+def _is_holiday(holidays: tuple[str | date, ...], wall_day: int) -> bool:
+    day = date(1970, 1, 1) + timedelta(days=wall_day)
+    return any(day in _public_holidays(it, day.year) if isinstance(it, str) else day == it for it in holidays)
+
+
 @dataclass(frozen=True)
 class Calendar:
     zone: ZoneInfo
@@ -82,7 +93,7 @@ class Calendar:
             raise InputError("the command", [Problem(option, str(error))]) from None
 
     def midnight(self, time: float) -> float:
-        return self.instant(self.local(time).date())
+        return _midnight(self, self.local(time).date())
 
     def _near(self, start: float, end: float) -> tuple[Floats, Floats]:
         return _offsets(self.zone, int((start - DAY) // _ERA), int((end + DAY) // _ERA))
@@ -91,6 +102,10 @@ class Calendar:
         """Wall times for ascending instants."""
         changes, offsets = self._near(times[0], times[-1])
         return times + offsets[changes.searchsorted(times, "right")]
+
+    def wall_at(self, time: float) -> float:
+        changes, offsets = self._near(time, time)
+        return float(time + offsets[changes.searchsorted(time, "right")])
 
     def first_reaching(self, walls: Floats) -> Floats:
         """The instant at which the local clock first reaches, or jumps past, each ascending wall time."""
@@ -117,11 +132,7 @@ class Calendar:
         return np.asarray((last[:, None].clip(opens, closes) - first[:, None].clip(opens, closes)).sum(axis=1))
 
     def is_holiday(self, wall_day: int) -> bool:
-        day = date(1970, 1, 1) + timedelta(days=wall_day)
-        return any(
-            day in _public_holidays(entry, day.year) if isinstance(entry, str) else day == entry
-            for entry in self.holidays
-        )
+        return _is_holiday(self.holidays, wall_day)
 
 
 def weekday_of(walls: Floats) -> Ints:

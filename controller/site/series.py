@@ -61,7 +61,7 @@ class Record:
             return self.rows
         if self.known == "after":
             return self.rows.until(now)
-        today, time_of_day = divmod(float(calendar.wall(np.array([now]))[0]), DAY)
+        today, time_of_day = divmod(calendar.wall_at(now), DAY)
         unpublished = today + 1 + (time_of_day >= self.known)
         midnight = calendar.first_reaching(np.array([unpublished * DAY]))
         if np.isnan(self.rows.at(midnight)[0]):

@@ -10,6 +10,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+_GAP = np.array([np.nan])
+_INSTANT = 1e-6
+"""In seconds: too short to have a mean."""
+_SHORT = 5000
+"""Rows that are quicker to copy than to index with care."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -25,6 +31,9 @@ class Trace:
     @staticmethod
     def empty() -> Trace:
         return Trace(np.zeros(1), np.zeros(0))
+
+    def copy(self) -> Trace:
+        return Trace(self.edges.copy(), self.values.copy())
 
     def between(self, start: float, end: float) -> Trace:
         """The intervals that touch this range, whole."""
@@ -42,7 +51,10 @@ class Trace:
         return bool(inside and not np.isnan(self.between(start, end).values).any())
 
     def at(self, times: Floats) -> Floats:
-        return np.concatenate([[np.nan], self.values, [np.nan]])[self.edges.searchsorted(times, "right")]
+        rows = self.edges.searchsorted(times, "right")
+        if len(self.values) <= _SHORT:
+            return np.concatenate([_GAP, self.values, _GAP])[rows]
+        return np.where((rows > 0) & (rows < len(self.edges)), self.values.take(rows - 1, mode="clip"), np.nan)
 
     def totals(self, edges: Floats) -> tuple[Floats, Floats]:
         """For each step, the integral of the values and the seconds that hold one."""
@@ -50,15 +62,22 @@ class Trace:
         seconds = near.edges[1:] - near.edges[:-1]
         known = ~np.isnan(near.values)
         running = np.zeros((2, len(near.edges)))
-        np.cumsum(np.where(known, near.values * seconds, 0.0), out=running[0, 1:])
-        np.cumsum(seconds * known, out=running[1, 1:])
+        np.where(known, near.values * seconds, 0.0).cumsum(out=running[0, 1:])
+        (seconds * known).cumsum(out=running[1, 1:])
         amount, covered = np.interp(edges, near.edges, running[0]), np.interp(edges, near.edges, running[1])
         return amount[1:] - amount[:-1], covered[1:] - covered[:-1]
 
     def mean(self, edges: Floats) -> Floats:
         """The mean of what is known in each step; NaN where nothing is."""
+        if (first := self._row_of(edges)) is not None:
+            return np.where(edges[1:] - edges[:-1] > _INSTANT, self.values[first : first + len(edges) - 1], np.nan)
         amount, seconds = self.totals(edges)
-        return amount / np.where(seconds > 1e-6, seconds, np.nan)
+        return amount / np.where(seconds > _INSTANT, seconds, np.nan)
+
+    def _row_of(self, edges: Floats) -> int | None:
+        """Where these edges begin, if they are a run of its own. Mostly they are, and then nothing needs adding up."""
+        first = int(self.edges.searchsorted(edges[0]))
+        return first if self.edges[first : first + len(edges)].tobytes() == edges.tobytes() else None
 
     def lowest(self, edges: Floats) -> Floats:
         return self._extreme(edges, np.fmin)
@@ -67,7 +86,7 @@ class Trace:
         return self._extreme(edges, np.fmax)
 
     def _extreme(self, edges: Floats, pick: np.ufunc) -> Floats:
-        inner = self.edges[(self.edges > edges[0]) & (self.edges < edges[-1])]
+        inner = self.edges[self.edges.searchsorted(edges[0], "right") : self.edges.searchsorted(edges[-1])]
         starts = np.union1d(edges[:-1], inner)
         return np.asarray(pick.reduceat(self.at(starts), starts.searchsorted(edges[:-1])))
 
@@ -77,6 +96,10 @@ class Trace:
             return self
         if not len(self.values):
             return top
+        if (first := self._row_of(top.edges)) is not None:
+            values = self.values.astype(float)
+            np.copyto(values[first : first + len(top.values)], top.values, where=~np.isnan(top.values))
+            return Trace(self.edges.copy(), values)
         edges = np.union1d(self.edges, top.edges)
         above = top.at(edges[:-1])
         return Trace(edges, np.where(np.isnan(above), self.at(edges[:-1]), above))
