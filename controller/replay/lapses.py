@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.site.calendar import DAY, HOUR
-from controller.site.layout import CUT_OFF, Moments
+from controller.site.layout import CUT_OFF, DISCONNECTED, Moments
 from controller.site.piped import Piped
 from controller.site.site import Site
 from controller.site.trace import Floats
@@ -40,11 +40,14 @@ class Lapses:
             for word in ("min_volume", "max_volume")
         )
         cut_off = np.isin(moments.warnings, CUT_OFF)[:, None]
+        empty = (before <= self._floor + AT_LIMIT) & ((after <= self._floor + AT_LIMIT) | cut_off)
+        # As behind a booster that rests. What an empty tank cuts off is counted as that.
+        unreached = (moments.warnings == DISCONNECTED) & ~empty.any(axis=1)
         lapses = {
             "hours_outside_band": (after < bottom - BAND_SLACK) | (after > top + BAND_SLACK),
-            "hours_empty": (before <= self._floor + AT_LIMIT) & ((after <= self._floor + AT_LIMIT) | cut_off),
+            "hours_empty": empty,
             "hours_full": np.minimum(before, after) >= self._brim - AT_LIMIT,
-            "hours_outside_limits": self._excess(moments, values).max(axis=1, keepdims=True) > 0,
+            "hours_outside_limits": ((self._excess(moments, values).max(axis=1) > 0) | unreached)[:, None],
         }
         for name, lapsed in lapses.items():
             self.figures[name] += float(moments.seconds @ lapsed.sum(axis=1)) / HOUR

@@ -5,7 +5,7 @@ import pytest
 
 from adapters.epanet import read_layout
 from adapters.site_file import site_from
-from controller import SolveError, plan_at
+from controller import SolveError, plan_at, replay_between
 from controller.site.layout import Period
 from tests.small_network import network, piped_site
 
@@ -82,6 +82,15 @@ def test_a_district_that_an_outage_cuts_off_is_a_breach(write):
     assert result["series"]["booster.on"] == [1, 1, 0, 0, 1, 1]
     assert (result["status"], breach["limit"], breach["time"][11:16]) == ("relaxed", "connection", "02:00")
     assert "booster has an outage" in breach["cause"]
+
+
+def test_a_replay_counts_the_hours_for_which_a_district_is_cut_off(write):
+    outage = {"from": "2026-01-05T02:00", "to": "2026-01-05T04:00"}
+    document = piped_site(stations__up={"pumps": ["booster"], "tariff": "grid"}, links__booster__outages=[outage])
+
+    report = replay_between(site_from(document, write(network(RIDGE)).parent), "2026-01-05", "2026-01-05T06:00")
+
+    assert [report["figures"][f"{run}hours_outside_limits"] for run in ("", "baseline_")] == [2, 2]
 
 
 @pytest.mark.parametrize(("extra", "words"), [(WEAK_VALVE, "a valve cannot"), (HIGH_FARM.format(60), "negative")])
