@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from controller.forecast.outlook import Outlook
-from controller.plans import Plan, Situation
-from controller.ports import Solver
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
 from controller.site.units import tidy
@@ -23,14 +21,15 @@ class Forecasts:
     """The first and the last step of each outlook."""
 
     def __init__(self) -> None:
-        self._rows: dict[tuple[str, str, str], list[tuple[float, float, float, float]]] = defaultdict(list)
+        self._rows: dict[tuple[str, str, str], array[float]] = defaultdict(lambda: array("d"))
+        """Four numbers for each: its start, end, value and band."""
 
     def note(self, model: str, outlook: Outlook) -> None:
         starts, ends = outlook.grid.edges[:-1], outlook.grid.edges[1:]
         for quantity, spreads in outlook.spreads.items():
             for lead, step in _LEADS.items():
                 row = starts[step], ends[step], outlook.values[quantity][step], spreads[step]
-                self._rows[quantity, model, lead].append(row)
+                self._rows[quantity, model, lead].extend(row)
 
     def errors(self, site: Site, edges: Floats, series: Mapping[str, Floats]) -> Iterator[dict[str, Any]]:
         """For each demand and river, by the fastest model that forecasts it. Only steps that are known whole count."""
@@ -45,7 +44,7 @@ class Forecasts:
 
 def _score(rows: Floats, actual: Trace) -> dict[str, float | None] | None:
     """Errors are shares of the mean."""
-    starts, ends, forecast, spread = rows.T
+    starts, ends, forecast, spread = rows.reshape(-1, 4).T
     amounts, seconds = (np.append(0.0, it.cumsum()) for it in actual.totals(actual.edges))
     amount, known = (
         np.interp(ends, actual.edges, it) - np.interp(starts, actual.edges, it) for it in (amounts, seconds)
@@ -60,16 +59,3 @@ def _score(rows: Floats, actual: Trace) -> dict[str, float | None] | None:
         "bias": tidy(error.sum() / happened.sum()),
         "in_band": tidy(np.mean(np.abs(error) <= spread[whole] * (1 + 1e-9))) if spread.any() else None,
     }
-
-
-@dataclass(frozen=True)
-class Watched:
-    """A solver whose outlooks are noted."""
-
-    solver: Solver
-    model: str
-    forecasts: Forecasts
-
-    def solve(self, situation: Situation) -> Plan:
-        self.forecasts.note(self.model, situation.outlook)
-        return self.solver.solve(situation)

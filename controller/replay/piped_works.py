@@ -41,7 +41,7 @@ class PipedWorks:
             start, end, time = round(time), round(time + seconds), time + seconds
             if end > start:
                 row = [speeds.get(it, FILE_CONTROLS) * values.get(f"{it}.max_on", 1.0) for it in piped.pumps]
-                wall = float(self._site.calendar.wall(np.array([start], dtype=float))[0])
+                wall = self._site.calendar.wall_at(start)
                 period = Period(wall, end - start, [values[f"{it}.flow"] for it in piped.zones], values[SCALE])
                 self._run(row, start, period, values)
         self.time = max(self.time, until)

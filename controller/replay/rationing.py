@@ -1,8 +1,8 @@
-"""How a basin fared, and the yardsticks: the standard operating policy, and perfect foresight."""
+"""How a basin fared, beside the standard operating policy and perfect foresight."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -24,33 +24,28 @@ NOTICED = 1e-4
 """A smaller share of a demand that goes unmet is rounding, and no rationing."""
 
 
-def rationing_figures(
-    site: Site, model: str, basin: Basin, logbook: Logbook, grid: Grid, stage: Callable[[str], None]
-) -> Scored:
-    values = basin.truth.by_step(grid.edges)
-    stage("standard policy")
-    books = {"standpipe": (basin, logbook), "baseline": basin_under(site, basin.truth, grid, None)}
-    stage("perfect foresight")
-    plan = _foreseen(site, model, grid, values, basin.volumes)
-    books["ideal"] = basin_under(site, basin.truth, grid, cast(AllocationRule, plan.rule))
+def rationing_figures(site: Site, model: str, ours: Logbook[Basin], baseline: Logbook[Basin], grid: Grid) -> Scored:
+    truth = ours.works.truth
+    values = truth.by_step(grid.edges)
+    plan = _foreseen(site, model, grid, values, ours.works.volumes)
+    ideal = _under(site, truth, grid, cast(AllocationRule, plan.rule))
     figures, runs = dict[str, float](), {}
-    for name, (own, book) in books.items():
-        prefix, runs[name] = f"{name}_" * (own is not basin), book.run()
-        figures |= {prefix + it: value for it, value in _scores(site, own, book, grid, values).items()}
+    for name, book in {"standpipe": ours, "baseline": baseline, "ideal": ideal}.items():
+        prefix, runs[name] = f"{name}_" * (book is not ours), book.run()
+        figures |= {prefix + it: value for it, value in _scores(site, book, grid, values).items()}
     if site.blends:
         figures["ideal_lower_bound"], factors = plan.figures["lower_bound"], discounts(site, grid)
         runs = {name: replace(it, money={k: v * factors for k, v in it.money.items()}) for name, it in runs.items()}
     return figures, runs
 
 
-def basin_under(site: Site, truth: Truth, grid: Grid, rule: AllocationRule | None) -> tuple[Basin, Logbook]:
-    """With no rule, under the standard operating policy."""
+def _under(site: Site, truth: Truth, grid: Grid, rule: AllocationRule) -> Logbook[Basin]:
     basin = Basin(site, truth, grid.edges[0])
     logbook = Logbook(site, basin, grid)
     for step, end in enumerate(grid.edges[1:].tolist()):
-        basin.run(rule.setpoints(step, basin.volumes, {}) if rule else {}, end)
+        basin.run(rule.setpoints(step, basin.volumes, {}), end)
         logbook.read()
-    return basin, logbook
+    return logbook
 
 
 def _foreseen(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]) -> Plan:
@@ -64,8 +59,8 @@ def _foreseen(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], 
     return blend_with_foresight(site, model, situation, final) if site.blends else with_foresight(site, situation)
 
 
-def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapping[str, Floats]) -> dict[str, float]:
-    series = logbook.series()
+def _scores(site: Site, logbook: Logbook[Basin], grid: Grid, values: Mapping[str, Floats]) -> dict[str, float]:
+    basin, series = logbook.works, logbook.series()
     wanted, supplied = (
         np.array([series[f"{name}.{word}"] for name in site.demands]).reshape(-1, grid.steps)
         for word in ("flow", "supply")
@@ -88,7 +83,7 @@ def _scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid, values: Mapp
         "cost": basin.totals["cost"],
         "net_revenue": basin.totals["revenue"] - basin.totals["cost"],
         "hours_outside_band": logbook.hours_below(values),
-        **(salt_scores(site, basin, logbook, grid) if site.blends else {}),
+        **(salt_scores(site, logbook, grid) if site.blends else {}),
     }
 
 

@@ -12,13 +12,12 @@ import numpy as np
 from controller.loop.cycle import Loop
 from controller.loop.handing_down import grants_to
 from controller.loop.mandate import Grant, Mandate
-from controller.replay.bill import demand_charges
-from controller.replay.logbook import AT_LIMIT
-from controller.replay.region import Region, RegionPlc
+from controller.replay.logbook import tank_hours, whole_cost
+from controller.replay.region import Region
 from controller.replay.runs import Run, Tally
 from controller.replay.truth import Truth
 from controller.replay.wiring import quantities, wired
-from controller.site.calendar import HOUR, Grid
+from controller.site.calendar import Grid
 from controller.site.cascade import piped_parts, views_of
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
@@ -70,45 +69,31 @@ class Meters:
             for name in (*site.aquifers, *site.reservoirs, *site.demands)
             if name in site.network.into or name in site.network.drawn_at
         ]
-        self._readings: dict[str, list[float]] = defaultdict(list)
-        self._tally = Tally(site, grid)
+        self._tally = Tally(site, grid, self._rates)
 
     def run(self) -> Run:
         return self._tally.run(self.series())
 
     def read(self) -> None:
         region = self._region
-        self._tally.read(region.totals)
-        found = {quantity: region.totals.get(quantity, 0.0) for quantity in self._rates}
-        found |= {f"{name}.volume": volume for name, volume in region.volumes.items()}
-        found |= {f"{name}.salinity": region.salinities.get(name, 0.0) for name in self._salty if region.salinities}
-        for quantity, value in found.items():
-            self._readings[quantity].append(value)
+        salinities = {name: region.salinities.get(name, 0.0) for name in self._salty if region.salinities}
+        self._tally.read(region.totals, region.volumes, salinities)
 
     def series(self) -> dict[str, Floats]:
         """Without the links within an EPANET network, which nothing measures."""
-        return {
-            quantity: np.diff(values, prepend=0.0) / self._grid.seconds if quantity in self._rates else np.array(values)
-            for quantity, values in self._readings.items()
-            if quantity not in self._rates or quantity in self._region.totals
-        }
+        unmeasured = self._rates - self._region.totals.keys()
+        return {quantity: values for quantity, values in self._tally.series().items() if quantity not in unmeasured}
 
     def figures(self) -> dict[str, float]:
         site, grid, region, series = self._site, self._grid, self._region, self.series()
-        edges, hours = grid.edges, grid.seconds / HOUR
         wanted, supplied = (
             np.array([series[f"{it}.{word}"] for it in site.demands]).reshape(-1, grid.steps)
             for word in ("flow", "supply")
         )
         tanks = replace(site, sources={}, reservoirs={}, junctions={}, demands={}, links={}, tariffs={}, piped=None)
-        limits, outside, empty = Truth(tanks, grid.cadence).by_step(edges), 0.0, 0.0
-        for name in site.tanks.keys() & region.volumes.keys():
-            volume, slack = series[f"{name}.volume"], AT_LIMIT * site.tanks[name].overflow
-            low, high = limits[f"{name}.min_volume"] - slack, limits[f"{name}.max_volume"] + slack
-            outside += float(hours @ ((volume < low) | (volume > high)))
-            empty += float(hours @ (volume <= slack))
+        hours = tank_hours(site, grid, series, Truth(tanks, grid.cadence).by_step(grid.edges))
         return {
-            "cost": float(region.totals["cost"] + sum(demand_charges(site, grid, series).values())),
+            "cost": whole_cost(site, grid, region.totals, series),
             "reliability": float(
                 np.divide(supplied, wanted, out=np.ones(wanted.shape), where=wanted > 0).min(initial=1.0)
             ),
@@ -116,8 +101,8 @@ class Meters:
                 (wanted - supplied).clip(0).sum(axis=0) @ grid.seconds + region.totals["shortfall"]
             ),
             "final_storage": sum(volume for name, volume in region.volumes.items() if name not in site.tanks),
-            "hours_outside_band": outside,
-            "hours_empty": empty,
+            "hours_outside_band": hours["hours_outside_band"],
+            "hours_empty": hours["hours_empty"],
             **({"salinity_excess": region.salinity_excess} if region.salinities else {}),
         }
 
@@ -158,14 +143,3 @@ class Handed:
                         "volume": tidy(grant.volume(step, closes - opens) / size),
                         "used": tidy(used / size),
                     }
-
-
-def plc_alone(site: Site, grid: Grid, seed: int | None) -> Meters:
-    """Level control and the standard operating policy."""
-    unwired = replace(site, tags={}, setpoints={})
-    plc = RegionPlc(unwired, views_of(unwired, None), grid.edges[0], seed)
-    meters = Meters(site, plc.works, grid)
-    for end in grid.edges[1:].tolist():
-        plc.scan(end)
-        meters.read()
-    return meters

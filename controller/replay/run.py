@@ -1,31 +1,26 @@
-"""The live loop, run on history."""
+"""A replay of one model or of a cascade: its plant, its yardsticks and its report."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from controller.errors import InputError, Problem
-from controller.loop.cycle import Loop
-from controller.loop.level_control import INTERVAL
 from controller.loop.planner import DirectSolver, require_ready
-from controller.observe.ledger import Entry
-from controller.ports import Event, Order, Solver
-from controller.replay.basin import Basin
-from controller.replay.faults import tally, with_faults
-from controller.replay.forecasts import Forecasts, Watched
+from controller.ports import Solver
+from controller.replay.baseline import Baseline, unwired
+from controller.replay.bench import Bench, Replay
+from controller.replay.faults import tally
 from controller.replay.logbook import Logbook
 from controller.replay.piped_works import PipedWorks
 from controller.replay.plant import plc_for
 from controller.replay.rationing import rationing_figures
 from controller.replay.region import RegionPlc
-from controller.replay.regional import Handed, Meters, plc_alone, wired_cascade
+from controller.replay.regional import Handed, Meters, wired_cascade
 from controller.replay.review import replay_review
-from controller.replay.runs import Run
 from controller.replay.scores import flow_figures, piped_figures
 from controller.replay.truth import Truth
 from controller.replay.wiring import quantities, wired
@@ -34,37 +29,10 @@ from controller.site.calendar import HOUR, Cadence, Grid
 from controller.site.cascade import CASCADE, views_of
 from controller.site.series import Record
 from controller.site.site import Site
-from controller.site.trace import Floats, Trace
+from controller.site.trace import Trace
 from controller.site.units import tidy
 
 MOST_CYCLES = 2_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """In m3, seconds and kW."""
-
-    model: str
-    grid: Grid
-    runs: Mapping[str, Run]
-    forecasts: Forecasts
-    cycles: int
-    failed_cycles: int
-    figures: Mapping[str, float]
-    filled_hours: Mapping[str, float]
-    """For each series with gaps in the range, how much was filled from its usual profile."""
-    alarms: Mapping[str, int]
-    """How often each was raised."""
-    details: Mapping[str, Any] = field(default_factory=dict)
-    """Plain JSON for the report."""
-
-    @property
-    def edges(self) -> Floats:
-        return self.grid.edges
-
-    @property
-    def series(self) -> Mapping[str, Floats]:
-        return self.runs["standpipe"].series
 
 
 def run_replay(
@@ -83,92 +51,63 @@ def run_replay(
 
     With several models and none named, all run as a cascade. The `steps` are counted from the start, unless given.
     """
-    forecasts = Forecasts()
-    if model is None and len(site.models) > 1:
-        return _run_cascade(site, start, end, solver, progress, seed, faults, steps, forecasts)
-    model = site.model_named(model)
-    own = solver[model] if isinstance(solver, Mapping) else solver or DirectSolver(site, model)
-    solver, site = Watched(own, model, forecasts), site.seen_by(model)
-    require_data(site, model, start, end)
-    require_ready(site, model, start)
-    steps = steps or Cadence(site.models[model].origin(start, site.calendar), site.models[model].step, site.calendar)
-    grid = Grid(steps.covering(start, end).clip(start, end), steps)
-    journal, metered = _AlarmCount(), wired(site, *quantities(site, model), steps.duration)
-    plc = plc_for(metered, Truth(site, steps, (seed or 0) if site.piped else seed), start, "Double")
-    works, logbook = plc.works, Logbook(site, plc.works, grid)
-    seen, plant = with_faults(metered, plc, faults, seed or 0)
-    loop = Loop(seen, model, plant, plc, journal, solver, origin=steps.origin)
-    for step_end in grid.edges[1:].tolist():
-        while works.time < step_end:
-            if not loop.cycle():
-                loop.tick()
-            # The loop must see the starts that the PLC makes.
-            watching = site.piped and len(loop.status.setpoints) < len(plc.pumps)
-            look = works.time + INTERVAL if watching else step_end
-            plc.scan(min(it for it in (step_end, look, loop.timeline.next_slot, loop.next_change) if it > works.time))
-        logbook.read()
-        progress("closed loop", (step_end - start) / (end - start))
-
-    if isinstance(works, PipedWorks):
-        progress("the PLC's own control", 1.0)
-        figures, runs = piped_figures(site, works, logbook, grid)
-    elif isinstance(works, Basin):
-        figures, runs = rationing_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
-    else:
-        figures, runs = flow_figures(site, model, works, logbook, grid, lambda stage: progress(stage, 1.0))
-    status, filled = loop.status, _gaps(site, start, end)
-    cycles = status.cycles, status.failed_cycles
-    return Replay(model, grid, runs, forecasts, *cycles, figures, filled, journal.raised, tally(plant))
-
-
-def _run_cascade(
-    site: Site,
-    start: float,
-    end: float,
-    solvers: Solver | Mapping[str, Solver] | None,
-    progress: Callable[[str, float], None],
-    seed: int | None,
-    faults: float,
-    steps: Cadence | None,
-    forecasts: Forecasts,
-) -> Replay:
-    filled: dict[str, float] = {}
-    for name, view in views_of(site, None).items():
+    views, filled = views_of(site, model), dict[str, float]()
+    for name, view in views.items():
         require_data(view, name, start, end)
         require_ready(view, name, start)
         filled |= _gaps(view, start, end)
-    fastest = min(site.models.values(), key=lambda it: it.step.usual)
+    cascade = len(views) > 1
+    if isinstance(solver, Mapping):
+        solvers = {name: solver[name] for name in views}
+    else:
+        solvers = {name: solver if solver and not cascade else DirectSolver(site, name) for name in views}
+    fastest = min((it for name, it in site.models.items() if name in views), key=lambda it: it.step.usual)
     steps = steps or Cadence(fastest.origin(start, site.calendar), fastest.step, site.calendar)
-    grid = Grid(steps.covering(start, end).clip(start, end), steps)
-    journal, metered = _AlarmCount(), wired_cascade(site, grid)
-    plc = RegionPlc(metered, views_of(metered, None), start, seed, "Double")
-    solvers = solvers if isinstance(solvers, Mapping) else {name: DirectSolver(site, name) for name in site.models}
-    solvers = {name: Watched(it, name, forecasts) for name, it in solvers.items()}
-    seen, plant = with_faults(metered, plc, faults, seed or 0)
-    loop, works = Loop(seen, None, plant, plc, journal, solvers, origin=start), plc.works
-    meters, handed = Meters(site, works, grid), Handed(site, loop)
-    switched = {quantity for tier in loop.tiers.values() if tier.site.piped for quantity in tier.site.setpoints}
-    for step_end in grid.edges[1:].tolist():
-        while works.time < step_end:
-            if not loop.cycle():
-                loop.tick()
-            handed.note(works.time)
-            look = step_end if switched <= loop.status.setpoints.keys() else works.time + INTERVAL
-            plc.scan(min(it for it in (step_end, look, loop.next_slot, loop.next_change) if it > works.time))
-        meters.read()
-        progress("closed loop", (step_end - start) / (end - start))
-    progress("the PLC's own control", 1.0)
-    baseline = plc_alone(site, grid, seed)
-    figures = meters.figures() | {f"baseline_{name}": value for name, value in baseline.figures().items()}
-    runs = {"standpipe": meters.run(), "baseline": baseline.run()}
-    status, series = loop.status, meters.series()
+    bench = Bench(Grid(steps.covering(start, end).clip(start, end), steps), solvers, progress, seed, faults, filled)
+    return _run_cascade(site, bench) if cascade else _run_alone(*views.popitem(), bench)
+
+
+def _run_alone(model: str, site: Site, bench: Bench) -> Replay:
+    grid, steps = bench.grid, bench.grid.cadence
+    metered = wired(site, *quantities(site, model), steps.duration)
+    truth = Truth(site, steps, (bench.seed or 0) if site.piped else bench.seed)
+    plc, left = plc_for(metered, truth, bench.start, "Double"), plc_for(unwired(site), copy(truth), bench.start)
+    ours: Logbook[Any] = Logbook(site, plc.works, grid)
+    theirs: Logbook[Any] = Logbook(site, left.works, grid)
+    baseline = Baseline(left.scan, theirs.read, grid)
+    loop, plant = bench.loop(metered, model, plc, baseline)
+    bench.run(loop, plc, ours.read)
+    bench.progress(
+        "standard policy" if site.allocator else "the PLC's own control" if site.piped else "level control", 1.0
+    )
+    baseline.finish()
+    if isinstance(plc.works, PipedWorks):
+        scored = piped_figures(ours, theirs)
+    else:
+        bench.progress("perfect foresight", 1.0)
+        scored = (rationing_figures if site.allocator else flow_figures)(site, model, ours, theirs, grid)
+    return bench.replay(model, loop, scored, tally(plant))
+
+
+def _run_cascade(site: Site, bench: Bench) -> Replay:
+    grid = bench.grid
+    metered, bare = wired_cascade(site, grid), unwired(site)
+    plc, left = (RegionPlc(it, views_of(it, None), bench.start, bench.seed, "Double") for it in (metered, bare))
+    ours, theirs = Meters(site, plc.works, grid), Meters(site, left.works, grid)
+    baseline = Baseline(left.scan, theirs.read, grid)
+    loop, plant = bench.loop(metered, None, plc, baseline)
+    handed = Handed(site, loop)
+    bench.run(loop, plc, ours.read, handed.note)
+    bench.progress("the PLC's own control", 1.0)
+    baseline.finish()
+    figures = ours.figures() | {f"baseline_{name}": value for name, value in theirs.figures().items()}
+    models = loop.status.models
     details = {
-        "models": {name: {key: it[key] for key in ("cycles", "failed_cycles")} for name, it in status.models.items()},
-        "handed_down": list(handed.report(grid.edges, series)),
+        "models": {name: {key: it[key] for key in ("cycles", "failed_cycles")} for name, it in models.items()},
+        "handed_down": list(handed.report(grid.edges, ours.series())),
         **tally(plant),
     }
-    cycles = status.cycles, status.failed_cycles
-    return Replay(CASCADE, grid, runs, forecasts, *cycles, figures, filled, journal.raised, details)
+    return bench.replay(CASCADE, loop, (figures, {"standpipe": ours.run(), "baseline": theirs.run()}), details)
 
 
 def replay_report(site: Site, replay: Replay, recorded: Mapping[str, Trace] | None = None) -> dict[str, Any]:
@@ -212,22 +151,3 @@ def _gaps(site: Site, start: float, end: float) -> dict[str, float]:
         if isinstance(varying.series, Record)
     }
     return {quantity: gap for quantity, gap in hours.items() if gap > 1e-6}
-
-
-class _AlarmCount:
-    """A replay's journal: nothing outlives it, and of its events only the alarms are of interest."""
-
-    def __init__(self) -> None:
-        self.raised: Counter[str] = Counter()
-
-    def save(self, events: Sequence[Event], entries: Sequence[Entry], facts: Mapping[str, Any]) -> None:
-        self.raised.update(event.data["name"] for event in events if event.kind == "alarm" and event.data["active"])
-
-    def facts(self) -> dict[str, Any]:
-        return {}
-
-    def entries(self, since: float) -> Iterable[Entry]:
-        return ()
-
-    def orders(self, after: int) -> list[Order]:
-        return []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,22 +50,32 @@ def is_paid(total: str) -> bool:
 
 
 class Tally:
-    """A simulated plant's money, starts and shortfall, read at the end of each step."""
+    """A simulated plant's totals and levels, read at the end of each step. The `rates` are totals that make series."""
 
-    def __init__(self, site: Site, grid: Grid) -> None:
+    def __init__(self, site: Site, grid: Grid, rates: Iterable[str]) -> None:
         self._site, self._grid = site, grid
         self._seen: set[str] = set()
         self._readings: dict[str, Floats] = {}
+        """Of money, starts and shortfall."""
+        self._rates, self._levels = {name: np.zeros(grid.steps) for name in rates}, dict[str, Floats]()
         self._step = 0
 
-    def read(self, totals: Mapping[str, float]) -> None:
+    def read(self, totals: Mapping[str, float], volumes: Mapping[str, float], salinities: Mapping[str, float]) -> None:
         for name in totals.keys() - self._seen:
             self._seen.add(name)
             if is_paid(name) or name.endswith(".starts") or name in (*COSTS, "revenue", "shortfall"):
                 self._readings[name] = np.zeros(self._grid.steps)
-        for name, readings in self._readings.items():
-            readings[self._step] = totals[name]
+        for name, readings in (*self._readings.items(), *self._rates.items()):
+            readings[self._step] = totals.get(name, 0.0)
+        for word, levels in (("volume", volumes), ("salinity", salinities)):
+            for name, level in levels.items():
+                if (quantity := f"{name}.{word}") not in self._levels:
+                    self._levels[quantity] = np.zeros(self._grid.steps)
+                self._levels[quantity][self._step] = level
         self._step += 1
+
+    def series(self) -> dict[str, Floats]:
+        return {name: np.diff(it, prepend=0.0) / self._grid.seconds for name, it in self._rates.items()} | self._levels
 
     def by_step(self, total: str) -> Floats:
         return np.diff(self._readings.get(total, np.zeros(self._grid.steps)), prepend=0.0)

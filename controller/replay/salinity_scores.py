@@ -28,7 +28,7 @@ def discounts(site: Site, grid: Grid) -> Floats:
     return np.asarray((1 + settings.discount_rate) ** -years)
 
 
-def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[str, float]:
+def salt_scores(site: Site, logbook: Logbook[Basin], grid: Grid) -> dict[str, float]:
     """Money is counted as a plan counts it: discounted to the start, and the `cost` less the revenue."""
     factors = discounts(site, grid)
     parts = {name: float(factors @ logbook.by_step(name)) for name in COSTS}
@@ -37,7 +37,7 @@ def salt_scores(site: Site, basin: Basin, logbook: Logbook, grid: Grid) -> dict[
         "cost": sum(parts.values()) - revenue,
         **parts,
         "total_revenue": revenue,
-        "salinity_excess": basin.salinity_excess,
+        "salinity_excess": logbook.works.salinity_excess,
     }
 
 

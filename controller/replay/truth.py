@@ -22,7 +22,7 @@ _CHUNK = 14 * DAY
 class Truth:
     """With a `seed`, each demand that has an `uncertainty` strays at random within it, anew in each step.
 
-    An EPANET file's own demands stray together.
+    An EPANET file's own demands stray together. A copy shares the gaps that have been filled, and keeps its own place.
     """
 
     def __init__(self, site: Site, steps: Cadence, seed: int | None = None) -> None:
@@ -35,6 +35,7 @@ class Truth:
         self._changing = [quantity for quantity in site.varying if quantity not in self._constants]
         self._edges, self._rows = np.zeros(1), np.zeros((0, 0))
         self._piece: tuple[float, float, Mapping[str, float]] = (0.0, 0.0, {})
+        self._usual: dict[tuple[Trace, float], Trace] = {}
 
     def pieces(self, start: float, end: float) -> Iterator[tuple[float, Mapping[str, float]]]:
         """The range cut wherever a series changes: the seconds of each piece, and every series' value in it."""
@@ -116,11 +117,16 @@ class Truth:
             low, high = max(opens, start), min(closes, end)
             day = known.between(low, high)
             if not day.covers(low, high):
-                first = rows.edges[np.isnan(rows.values).argmin()]
-                before = opens if opens > first else calendar.midnight(first + DAYS_LEARNT * DAY)
-                profile = Profile.learn(rows, before, calendar, 24, 0.5)
-                assert profile is not None
-                day = profile.usual(low, high)[0].overlaid(day).between(low, high)
+                day = self._usual_day(rows, opens, closes).overlaid(day).between(low, high)
             edges.append(day.edges[1:].clip(low, high))
             values.append(day.values)
         return Trace(np.concatenate(edges), np.concatenate(values))
+
+    def _usual_day(self, rows: Trace, opens: float, closes: float) -> Trace:
+        if (rows, opens) not in self._usual:
+            calendar, first = self._site.calendar, rows.edges[np.isnan(rows.values).argmin()]
+            before = opens if opens > first else calendar.midnight(first + DAYS_LEARNT * DAY)
+            profile = Profile.learn(rows, before, calendar, 24, 0.5)
+            assert profile is not None
+            self._usual[rows, opens] = profile.usual(opens, closes)[0]
+        return self._usual[rows, opens]
