@@ -87,10 +87,12 @@ class Loop:
         self._commentary = Commentary(tiers, gates, self._actuator, record)
         self._minutes = {name: Minutes(site, name, record, facts) for name in views}
         self._desk = Desk(self._site, clock, journal, facts, record, self.tiers)
-        self.pairing = site.standby and Pairing(
-            self._site, site.standby, plant, facts, record, self._desk, self._actuator, gates, self.tiers
-        )
-        if not self.pairing:  # one of a pair must first see whether the orders are its to take
+        self.pairing: Pairing | None = None
+        if pair := site.standby:  # it must first see whether the orders are its to take
+            self.pairing = Pairing(
+                self._site, pair, plant, facts, record, self._desk, self._actuator, gates, self.tiers
+            )
+        else:
             self._desk.take_orders(now, None)
         self._lock, self._stopped, self._replaced = threading.RLock(), False, False
         self._state: State | None = None
