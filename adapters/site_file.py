@@ -6,13 +6,13 @@ import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 from adapters.credentials import beside as beside
 from adapters.history.series import StoredRows
-from adapters.series_files import SeriesFiles
 from adapters.text import TooLargeError, decode, read_at_most
 from controller.errors import InputError, Problem, suggest
 from controller.models import KINDS
@@ -22,6 +22,9 @@ from controller.site.parse import parse_site
 from controller.site.site import Site
 from controller.site.trace import Trace
 from controller.site.units import Measure
+
+if TYPE_CHECKING:
+    from adapters.series_files import SeriesFiles
 
 Document = dict[str, Any]
 _MOST_BYTES = 20_000_000
@@ -71,8 +74,13 @@ class _Sources:
 
     folder: Path
     stored: StoredRows
-    files: SeriesFiles = field(default_factory=SeriesFiles)
     layouts: dict[str, Layout] = field(default_factory=dict)
+
+    @cached_property
+    def files(self) -> SeriesFiles:
+        from adapters.series_files import SeriesFiles
+
+        return SeriesFiles()
 
 
 def site_from(
@@ -83,11 +91,11 @@ def site_from(
 
 
 def _parse(document: Mapping[str, Any], subject: str, sources: _Sources) -> Site:
-    folder, files = sources.folder, sources.files
+    folder = sources.folder
     warnings: list[str] = []
 
     def read_file(table: SeriesTable, zone: ZoneInfo, measure: Measure) -> Trace:
-        column = files.column(
+        column = sources.files.column(
             beside(folder, table.file or ""),
             table.column,
             zone,

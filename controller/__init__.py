@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from controller.late import exported_late
 
 if TYPE_CHECKING:
     from controller.api import backtest_between, forecast_at, plan_at, replay_between, tradeoff_at, yield_of
@@ -22,10 +23,4 @@ __all__ = [
     "yield_of",
 ]
 _HOMES = {"InputError": "errors", "SolveError": "errors", "stress_at": "stress"}
-
-
-def __getattr__(name: str) -> object:
-    """Loads the solver only when it is asked for, so that `--help` is instant."""
-    if name not in __all__:
-        raise AttributeError(f"module 'controller' has no attribute '{name}'")
-    return getattr(import_module(f"controller.{_HOMES.get(name, 'api')}"), name)
+__getattr__ = exported_late(__name__, {name: _HOMES.get(name, "api") for name in __all__})

@@ -1,4 +1,4 @@
-"""One call for each study. Each returns what its command prints with `--json`."""
+"""One call for each study. Each returns what its command prints with `--json`, and loads only what it needs."""
 
 from __future__ import annotations
 
@@ -12,16 +12,12 @@ from controller.loop.explaining import reasoned_report
 from controller.loop.planner import DirectSolver, opening_situation
 from controller.observe.ledger import Ledger
 from controller.ports import Solver
-from controller.replay.run import replay_report, run_replay
 from controller.report import timed_series
 from controller.site.calendar import HOUR, Cadence, Duration, Grid
 from controller.site.live import COVERAGE, MOST_STEPS
 from controller.site.series import Record
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
-from controller.studies.backtest import backtest_report
-from controller.studies.safe_yield import Question, yield_report
-from controller.studies.tradeoff import tradeoff_report
 
 Time = str | date | datetime
 
@@ -64,6 +60,8 @@ def backtest_between(
     progress: Callable[[str, float], None] = lambda stage, share: None,
 ) -> dict[str, Any]:
     """Scores the forecasts of each recorded demand. The step and `coverage` are the fastest pumping model's."""
+    from controller.studies.backtest import backtest_report
+
     pumping = (settings for settings in site.models.values() if not settings.allocates)
     fastest = min(pumping, key=lambda settings: settings.step.usual, default=None)
     step, promised = (fastest.step, fastest.coverage) if fastest else (Duration(HOUR), COVERAGE)
@@ -92,6 +90,8 @@ def replay_between(
     `faults` is the share of the readings that are spiked, frozen or missing.
     `recorded` are the plant's own meters by quantity, in m3, m3/s and kW, to compare with.
     """
+    from controller.replay.run import replay_report, run_replay
+
     if not 0 <= faults <= 0.5:
         raise InputError("the command", [Problem("--faults", f"{faults:g} is not from 0 to 0.5. Write 0.02 for 2%.")])
     first, last = site.calendar.asked(start, "--from"), site.calendar.asked(end, "--to")
@@ -110,6 +110,8 @@ def tradeoff_at(
 
     For a salinity model, a plan at each of the `levies`.
     """
+    from controller.studies.tradeoff import tradeoff_report
+
     return tradeoff_report(site, _start(site, at), model, objectives, levels, levies)
 
 
@@ -124,6 +126,8 @@ def yield_of(
     from_full: bool = False,
 ) -> dict[str, Any]:
     """The safe yield over the rivers' record, and the storage that a mean `demand` needs, in the site's unit."""
+    from controller.studies.safe_yield import Question, yield_report
+
     for place, amount in (("--demand", demand), ("--streamflow", streamflow)):
         if amount is not None and not 0 <= amount <= 1e12:
             raise InputError("the command", [Problem(place, f"{amount:g} is not an amount. Give one from 0 up.")])

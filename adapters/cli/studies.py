@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -65,14 +68,31 @@ def check(
 
 def plan(site: SiteFile, at: At = None, model: Model = None, settings: Settings = None, as_json: Json = False) -> None:
     """Solve once, from the site's initial volumes."""
-    from adapters.cli import tables
-    from adapters.site_file import load_site
-    from adapters.solver_process import timed_solver
-    from controller import plan_at
+    with _loading():
+        from adapters.site_file import load_site
+        from adapters.solver_process import timed_solver
+        from controller import plan_at
 
-    loaded = load_site(site, settings or ())
-    report = plan_at(loaded, at or this_hour(), model, timed_solver(loaded, loaded.model_named(model)))
-    print(json.dumps(report)) if as_json else tables.show_plan(loaded, report)
+        loaded = load_site(site, settings or ())
+        solver = timed_solver(loaded, loaded.model_named(model))
+    report = plan_at(loaded, at or this_hour(), model, solver)
+    if as_json:
+        print(json.dumps(report))
+    else:
+        from adapters.cli import tables
+
+        tables.show_plan(loaded, report)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Imports make many objects and little garbage. Searching for it would take a sixth of a small plan's time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def replay(

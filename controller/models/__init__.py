@@ -18,12 +18,13 @@ class Kind:
     make: Callable[[Site, str, Timer], Model]
 
 
+# A model, with its solver's libraries, is loaded only when one is made.
 KINDS = {
     "robust_pumping": Kind(robust_pumping.Settings, lambda site, name, _: robust_pumping.RobustPumping(site, name)),
-    "pump_combinations": Kind(pump_combinations.Settings, pump_combinations.PumpCombinations),
-    "drought": Kind(drought.Settings, drought.Drought),
-    "hedging": Kind(hedging.Settings, hedging.Hedging),
-    "salinity": Kind(salinity.Settings, salinity.Salinity),
+    "pump_combinations": Kind(pump_combinations.Settings, lambda *given: pump_combinations.PumpCombinations(*given)),
+    "drought": Kind(drought.Settings, lambda *given: drought.Drought(*given)),
+    "hedging": Kind(hedging.Settings, lambda *given: hedging.Hedging(*given)),
+    "salinity": Kind(salinity.Settings, lambda *given: salinity.Salinity(*given)),
 }
 
 

@@ -57,6 +57,29 @@ _TRADE = {
 _MILLI = re.compile(r"\bm([lL]|m3|gal|Wh?)\b")
 _DEFAULTS = {("m3", "volume"): 1.0, ("m3/h", "flow"): 1 / 3600, ("m", "length"): 1.0, ("m", "pressure"): 1.0}
 _DEFAULTS |= {("%", "share"): 0.01, ("ppm", "salinity"): 1.0, ("mg/l", "salinity"): 1.0}
+# What pint gives for the commonest, to the last bit, so that a figure never depends on how its unit is spelt.
+USUAL = {
+    "m3": ("m**3", 1.0),
+    "ML": ("m**3", 1000.0000000000002),
+    "Mm3": ("m**3", 1e6),
+    "MG": ("m**3", 3785.4117839999994),
+    "acre-feet": ("m**3", 1233.4818375475197),
+    "m3/s": ("m**3/s", 1.0),
+    "m3/d": ("m**3/s", 1.1574074074074073e-05),
+    "L/s": ("m**3/s", 0.0010000000000000002),
+    "ML/d": ("m**3/s", 0.011574074074074075),
+    "gpm": ("m**3/s", 6.309019639999999e-05),
+    "mgd": ("m**3/s", 0.04381263638888888),
+    "cfs": ("m**3/s", 0.028316846591999994),
+    "ft": ("m", 0.30479999999999996),
+    "psi": ("meter_H2O", 0.7030695796391595),
+    "bar": ("meter_H2O", 10.197162129779283),
+    "kWh": ("kWh", 1.0),
+    "MWh": ("kWh", 1000.0),
+    "kW": ("kW", 1.0),
+    "mm/d": ("m/s", 1.1574074074074074e-08),
+    "mm/month": ("m/s", 3.8025705376834746e-10),
+}
 _WHOLE_WORDS: dict[str, Measure] = {
     **dict.fromkeys(("supply", "spill", "evaporation", "safe_yield", "recharge"), "flow"),
     **dict.fromkeys(("streamflow", "baseline_streamflow", "ideal_streamflow"), "share"),
@@ -74,12 +97,19 @@ _SYMBOLS = {"€": "EUR", "£": "GBP"}
 
 @cache
 def _registry() -> Any:
-    import pint  # half a second to load, which a site in the default units never pays
+    import pint  # half a second to load, or more with Dask installed, which a site in the usual units never pays
 
     return pint.UnitRegistry()
 
 
 def _convert(unit: str, target: str) -> float | None:
+    if unit in USUAL:
+        ours, size = USUAL[unit]
+        return size if ours == target else None
+    return _by_pint(unit, target)
+
+
+def _by_pint(unit: str, target: str) -> float | None:
     text = re.sub(r"(?i)ac(?:re)?[-_ ]?f(?:ee|oo)?t", "af", unit.strip().replace("³", "3").replace("^3", "3"))
     if not re.fullmatch(r"[A-Za-z]+3?( */ *[A-Za-z]+3?)?", text) or _MILLI.search(text):
         return None

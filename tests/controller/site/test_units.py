@@ -1,7 +1,7 @@
 import pytest
 
 from adapters.site_file import site_from
-from controller.site.units import factor
+from controller.site.units import USUAL, _by_pint, factor
 from tests.sites import one_tank
 
 GALLON = 0.003785411784  # m3: 231 cubic inches
@@ -80,3 +80,7 @@ def test_plain_numbers_are_in_the_sites_units_and_are_shown_in_them():
     assert pump.cost.value == pytest.approx(40 / (1e6 * GALLON))
     assert site.tariffs["grid"].price.value == 0.1
     assert site.shown("pump.flow", pump.max_flow.value) == 300
+
+
+def test_each_usual_unit_has_the_very_size_that_pint_gives_it():
+    assert {unit: (ours, _by_pint(unit, ours)) for unit, (ours, _) in USUAL.items()} == USUAL
