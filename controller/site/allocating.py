@@ -23,7 +23,8 @@ class AllocationSettings(ModelSettings):
     allocates: ClassVar[bool] = True
 
     expected_inflow: InflowMethod = "conditional"
-    """The mean given last month's flow, the season's plain mean, or for a study the "actual" flow in the file."""
+    """The mean given last month's flow, the season's plain mean, or for a study the "actual" flow in the file, which
+    `run` refuses."""
     inflow_quantile: float | None = Field(None, gt=0, le=0.5, strict=True)
     """Plan on the flow that is missed with this chance, such as 0.2, and not on the mean."""
 

@@ -48,7 +48,7 @@ class Aquifer(Table):
     final_level: SignedLength | None = None
     """The lowest at the end of a horizon."""
     initial_salinity: Plain = 0.0
-    """Where a plan or a replay starts, in mg/L."""
+    """Its salinity where a plan or a replay starts, in mg/L."""
     min_salinity: SalinitySeries = ZERO
     """The least at the end of each step."""
     max_salinity: SalinitySeries = UNLIMITED

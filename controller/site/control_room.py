@@ -20,13 +20,14 @@ PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
 
 class Alarm(Table):
     priority: Priority | None = None
-    """How soon somebody must act."""
+    """How soon somebody must act. The default is the alarm's own."""
     delay: Span | None = None
-    """How long its cause must last before it is raised."""
+    """How long its cause must last before it is raised. The default is the alarm's own."""
     clear_after: Span | None = None
-    """How long its cause must be gone before it clears."""
+    """How long its cause must be gone before it clears. The default is the alarm's own."""
     deadband: float | None = Field(None, ge=0, lt=0.5, strict=True)
-    """For `level`: how far past its band a tank must be, as a share of its capacity. It clears at the band."""
+    """For `level`: how far past its band a tank must be, as a share of its capacity. It clears at the band. The default
+    is the alarm's own."""
 
 
 class AlarmRule(NamedTuple):
@@ -62,13 +63,14 @@ def alarm_problems(alarms: Iterable[str], models: Iterable[str]) -> Iterator[Pro
 
 class Web(Table):
     certificate: str | None = None
-    """The PEM file of the dashboard's TLS certificate. It goes with private_key."""
+    """The PEM file of the dashboard's TLS certificate. It goes with private_key. Without them there is no TLS."""
     private_key: str | None = None
     """The PEM file of that certificate's key."""
     proxy: bool = Field(False, strict=True)
     """Whether a proxy in front provides TLS. Viewing then needs a login, even on loopback."""
     hosts: tuple[Host, ...] = ()
-    """The names by which browsers reach it, such as "standpipe.water.example". Addresses need no entry."""
+    """The names by which browsers reach it, such as "standpipe.water.example". An address, localhost and this machine's
+    name need no entry."""
 
     def problems(self, units: Units) -> list[Problem]:
         if (self.certificate is None) != (self.private_key is None):

@@ -126,9 +126,9 @@ class SeriesTable(Table):
     """A value that varies in time. It is a pattern, a generated series, a file or a historian's record."""
 
     daily: list[Signed] | None = Field(None, min_length=1)
-    """Values for equal slices of the local day, from midnight."""
+    """Values for equal slices of the local day, from midnight: 24 are hours, and 4 are six hours each."""
     weekly: list[Signed] | None = Field(None, min_length=1)
-    """Values for equal slices of the local week, from Monday."""
+    """Values for equal slices of the local week, from Monday at 00:00."""
     monthly: list[Signed] | None = Field(None, min_length=12, max_length=12)
     """A value for each month, from January."""
     steps: list[Signed] | None = Field(None, min_length=1)
@@ -144,36 +144,43 @@ class SeriesTable(Table):
     file: str | None = Field(None, min_length=1)
     """A CSV, XLSX or USGS RDB file, relative to the site file."""
     column: str | None = None
-    """The heading of the values, or their tag in a long layout. Needed only where the file has several."""
+    """The heading of the values, or their tag in a long layout. Case and spacing count only where they tell two columns
+    apart. The default is the only one that holds numbers."""
     sheet: str | None = None
-    """The workbook's sheet. Needed only where several could be meant."""
+    """The workbook's sheet. The default is the only one with a table that fits `column`."""
     timezone: Zone | None = None
-    """The zone of the file's clock. The default is the site's."""
+    """The zone of the file's clock, such as "UTC". The default is the site's."""
     date_order: Literal["day_first", "month_first"] | None = None
-    """How to read a date such as 01/02/2024, where the file does not settle it."""
+    """How to read a date such as 01/02/2024. The default is found from the file."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the file does not settle it."""
+    """The decimal mark. The default is found from the file."""
     epoch: Literal["1900", "1904", "unix", 1900, 1904] | None = None
-    """What times that are written as numbers count from: a spreadsheet's "1900" or "1904", or "unix"."""
+    """What times that are written as numbers count from: a spreadsheet's "1900" or "1904", or "unix". The default is
+    found from the file."""
     max_hold: Span | None = None
-    """For rows at irregular times: each value holds until the next row, but no longer than this."""
+    """For rows at irregular times: each value holds until the next row, but no longer than this. Without it, a row
+    holds for the file's interval."""
     repeats: Literal["first", "last", "mean"] | None = None
-    """Which value counts where rows give several for one time. The default is to refuse the file."""
+    """Which value counts where rows give several for one time. Gaps among them do not. The default is to refuse the
+    file."""
     missing: Marks = ()
-    """Numbers or words that stand for a missing value, such as -9999."""
+    """Numbers or words that stand for a gap, besides the usual words, such as [-9999, "Off"]."""
     good_quality: Marks = ()
-    """The entries of the file's quality column that mark a value as good."""
+    """The entries of the file's quality column that mark a value as good, such as [0]. The default is found from the
+    file."""
     known: Annotated[Literal["after", "always"] | float, PlainValidator(_known, str)] | None = None
-    """When a row becomes known: "after" it is over, "always", or at a local time such as "13:00 day before".
-    The default is "after", but "always" for a district."""
+    """When a row becomes known: "after" it is over, "always", or such as "13:00 day before" it begins, on the site's
+    clock and not the file's. Until then it is forecast. The default is "after", but "always" for a district."""
     start: Instant | None = Field(None, alias="from")
-    """Where a generated series or a history begins. The default is 1950-01-01, or `look_back` before its end."""
+    """Where a generated series or a history begins. The default is 1950-01-01, or for a history `look_back` before its
+    end."""
     end: Instant | None = Field(None, alias="to")
-    """Where a generated series or a history ends. The default is 2100-01-01, or the present."""
+    """Where a generated series or a history ends. The default is 2100-01-01, or for a history the present."""
     unit: str | None = None
-    """The unit of the values. A volume on a flow is the total for each entry. The default is the site's."""
+    """Such as "L/s", "EUR/MWh", "ct/kWh" or "kWh/MG". A volume on a flow is the total for each entry. A unit in a
+    file's heading is not read. The default is the site's, and a price is for each kWh."""
     scale: Signed = 1.0
-    """A factor on every value."""
+    """A factor on every value, as well as `unit`, such as an exchange rate."""
 
     def series(self, measure: Measure, context: Context) -> Series:
         forms = [form for form in _FORMS if getattr(self, form) is not None]

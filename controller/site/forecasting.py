@@ -38,9 +38,9 @@ class Forecasting(Table):
 
 class Weather(Table):
     temperature: Annotated[Record, _recorded("temperature")] | None = None
-    """The air's temperature, from a file."""
+    """The air's temperature, from a file or a historian, in any unit."""
     rain: Annotated[Record, _recorded("rain")] | None = None
-    """The depth of rain in each row of a file."""
+    """The depth of rain in each row, from a file or a historian."""
 
     @property
     def records(self) -> dict[str, Record]:

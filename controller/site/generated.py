@@ -67,11 +67,13 @@ class District(Table):
     share_deviation: Plain = 0.0
     """The standard deviation of that share, which is drawn for each month."""
     daily_deviation: Plain | None = None
-    """The standard deviation of a day's demand, as a share of the month's mean."""
+    """The standard deviation of a day's demand, as a share of the month's mean. The default is 0."""
     peak_ratio: Plain | None = None
-    """The year's highest day over its mean day. It stands in for `daily_deviation`."""
+    """The year's highest day over its mean day. It stands in for `daily_deviation`, which is then (`peak_ratio` - 1) /
+    2.75."""
     seed: Seed = 1
-    """Districts that differ in any key get different draws from one seed."""
+    """Districts that differ in any key get different draws from one seed. To change the demand and keep the draws, use
+    `scale`."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

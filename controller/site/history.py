@@ -30,17 +30,18 @@ class History(Table):
     source: Literal["opcua", "influxdb"] | None = None
     """Which server keeps the tags' history. The default is "opcua", unless only [history.influxdb] is given."""
     look_back: Span = Duration(days=84)
-    """How far back a warm start reads, and a series without `from`. The default is 12 weeks."""
+    """How far back a warm start reads, and a series without `from`."""
     interval: Interval = Duration(15 * MINUTE)
-    """The length of each row. The default is 15min."""
+    """The length of each row: whole minutes that divide a day, or days or months."""
     max_hold: Hold | None = None
-    """The longest that a stored value stands for. The default is 1h, and 5min in Standpipe's own log."""
+    """The longest that a stored value stands for, at least a minute. The default is 1h, and 5min in Standpipe's own
+    log."""
     every: Span = Duration(HOUR)
-    """How often the daemon reads its series again. The default is 1h."""
+    """How often the daemon reads its series again."""
     opcua: OpcUa | None = None
-    """The OPC UA historian, if it is not the plant's own server."""
+    """The OPC UA historian. The default is the plant's own server."""
     influxdb: InfluxDb | None = None
-    """The InfluxDB to read, if it is not the one that Standpipe logs to."""
+    """The InfluxDB to read. The default is the one that Standpipe logs to."""
     tags: dict[str, StoredTag] = Field(default_factory=dict)
     """By quantity, the tags that the historian keeps under another name."""
 

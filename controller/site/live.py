@@ -28,11 +28,11 @@ class Control(Table):
     mode: Mode = "shadow"
     """"shadow" writes nothing, "advise" writes what an operator approves, and "auto" writes every plan."""
     heartbeat: NodeId | None = None
-    """The node of a counter that Standpipe advances and the PLC watches. Advise and auto need it."""
+    """The node of a counter that Standpipe advances and the PLC watches. Advise and auto need it, and a setpoint."""
     heartbeat_every: Span | None = None
     """How often it advances. The default is 5s, or the fastest model's `every` if that is shorter."""
     watchdog: Span = Duration(60.0)
-    """How long the PLC waits for a heartbeat. The default is 60s."""
+    """How long the PLC waits for a heartbeat: at least twice `heartbeat_every`."""
     estimate_for: Span | None = None
     """How long pumping goes on by a tank's estimated level. The default is three times `every`, up to 3h."""
     state: str = "state"
@@ -51,19 +51,21 @@ class OpcUa(Table):
     policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
     """The OPC UA security policy."""
     server_certificate: str | None = None
-    """The file of the only certificate that the server may present."""
+    """The file of the only certificate that the server may present. A secured connection to another machine needs it.
+    The default is, on loopback, the simulated plant's."""
     certificate: str | None = None
-    """The file of Standpipe's own certificate. It goes with private_key."""
+    """The file of Standpipe's own certificate. It goes with private_key. The default is one that it makes in the
+    `state` folder."""
     private_key: str | None = None
     """The file of that certificate's key."""
     username: str | None = None
     """The login. Without one, Standpipe connects anonymously."""
     password_env: Variable | None = None
-    """The environment variable that holds the password."""
+    """The environment variable that holds the password. A username needs this or password_file."""
     password_file: str | None = None
     """The file that holds the password."""
     timeout: Span = Duration(4.0)
-    """How long a read or a write may take. The default is 4s."""
+    """How long a read or a write may take."""
 
     def problems(self, units: Units) -> list[Problem]:
         problems: list[Problem] = []
@@ -115,9 +117,9 @@ class InfluxDb(Table):
     token_env: Variable | None = None
     """The environment variable that holds the token."""
     token_file: str | None = None
-    """The file that holds the token."""
+    """The file that holds the token, in place of token_env."""
     backlog: Span = Duration(30 * DAY)
-    """How long a point may wait for a server that does not take it. The default is 30d."""
+    """How long a point may wait for a server that does not take it. The default is "30d"."""
 
     def problems(self, units: Units) -> list[Problem]:
         if self.token_env and self.token_file:
@@ -140,11 +142,11 @@ class ModelSettings(Table):
     step: Span
     """The length of each step of a plan, such as "1h"."""
     horizon: Span
-    """How far ahead it plans, rounded up to whole steps."""
+    """How far ahead it plans, rounded up to whole steps. There may be 2,000 of them."""
     every: Span | None = None
-    """How often it is solved. The default is the step."""
+    """How often it is solved, at most the horizon. The default is the step."""
     deadline: Span | None = None
-    """How long a solve in the loop may take."""
+    """How long a solve in the loop may take. The default is half of `every`, kept between 5s and 5min."""
     coverage: float = Field(COVERAGE, ge=0.5, lt=1, strict=True)
     """The probability with which a forecast's band holds each demand in each step."""
     covers: tuple[Id, ...] = ()

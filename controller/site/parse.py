@@ -109,20 +109,21 @@ class Heading(Table):
     name: str = Field(min_length=1)
     """What reports call the site. The default is the file's name."""
     timezone: Zone
-    """The zone of the local clock, such as "Europe/Rome"."""
+    """The IANA zone of the local clock, such as "Europe/Rome"."""
     currency: Annotated[str, AfterValidator(_currency)] = ""
-    """The code of the money that prices and costs are in, such as "EUR"."""
+    """The code of the money that prices and costs are in, such as "EUR". A series in other money is refused."""
     holidays: Annotated[tuple[str | date, ...], PlainValidator(_holidays, str | list[str])] = ()
-    """A country or region such as "IT" or "DE-BY", or a list of those and dates."""
+    """For the forecast: a country or region such as "IT" or "DE-BY", or a list such as ["IT", 2026-11-03]."""
     cases: Annotated[Mapping[str, object], PlainValidator(_cases, dict[str, list[str]])] = Field(default_factory=dict)
-    """Named lists of KEY=VALUE settings, which `--set case=NAME` applies."""
+    """Named lists of settings, such as `dry = ["reservoirs.lake.inflow.scale=0.7"]`, which `--set case=dry` applies.
+    One may include another."""
 
 
 class UnitsTable(Table):
     volume: Annotated[str, _unit_of("volume")] = "m3"
-    """Such as m3, ML, Mm3, MG or acre-feet."""
+    """Such as m3, ML, Mm3 (a million m3), MG (a million US gallons) or acre-feet."""
     flow: Annotated[str, _unit_of("flow")] = "m3/h"
-    """Such as m3/h, L/s, ML/d, gpm, mgd or cfs."""
+    """Such as m3/h, L/s, m3/d, ML/d, gpm, mgd or cfs."""
     length: Annotated[str, _unit_of("length")] = "m"
     """Such as m or ft. An area is in its square."""
     pressure: Annotated[str, _unit_of("pressure")] = "m"

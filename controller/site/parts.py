@@ -76,13 +76,14 @@ def periods(per: str, start: tuple[int, int], calendar: Calendar) -> Cadence:
 
 class Quota(Table):
     volume: Volume | None = None
-    """The most that may be taken in each period."""
+    """The most that may be taken in each period. Give this, `min_volume` or both."""
     min_volume: Volume | None = None
     """The least that must be taken in each period, as by a contract or to keep a well fresh."""
     per: Literal["day", "month", "year", "horizon"]
     """The period: one of the local calendar, or any stretch as long as the model's "horizon"."""
     start: Annotated[tuple[int, int], PlainValidator(month_and_day, str)] = (1, 1)
-    """The month and day on which a licence year begins, such as "04-01". A month begins on that day."""
+    """The month and day on which a licence year begins, such as "04-01". A month begins on that day. The default is
+    "01-01"."""
 
 
 class Source(Table):
@@ -99,9 +100,10 @@ class Source(Table):
     drawdown: Drawdown | None = None
     """Its wells and their aquifer, for the drought model to work out their drawdown."""
     salinity: SalinitySeries = ZERO
-    """In mg/L. For a desalination plant it is the feed's, and the default is the sea's."""
+    """In mg/L. For a desalination plant it is the feed's. The default is 0, or for a plant the sea's 27,000."""
     desalination: Desalination | None = None
-    """Makes it a plant that removes a chosen share of the salt."""
+    """Makes it a plant whose removal ratio the salinity model chooses. A contract's minimum is its `min_flow` or
+    `quota.min_volume`."""
 
     @property
     def feed(self) -> Series:
@@ -140,13 +142,16 @@ class Demand(Table):
     flow: FlowSeries
     """What it draws."""
     origin: str | None = Field(None, alias="from")
-    """The source, tank, reservoir or junction that it draws from. Leave it out where links lead to the demand."""
+    """The source, aquifer, tank, reservoir or junction that it draws from. Leave it out where links lead to the
+    demand."""
     uncertainty: Plain | None = None
-    """How far the flow may stray from its forecast in each step, as a share. The default is the forecast's band."""
+    """How far the flow may stray from its forecast in each step, as a share from 0 to 1. The default is the forecast's
+    band, or 0 if the flow is known."""
     revenue: CostSeries = ZERO
     """Money for each unit of volume supplied."""
     junctions: tuple[Id, ...] = ()
-    """The EPANET file's junctions whose demand this replaces. They share it as they share the file's."""
+    """The EPANET file's junctions whose demand this replaces. Each belongs to one demand. They share it in proportion
+    to their mean demands in the file, or evenly if they have none. The default is the junction of its name."""
     min_salinity: SalinitySeries = ZERO
     """The least in its water, in mg/L."""
     max_salinity: SalinitySeries = UNLIMITED
@@ -188,7 +193,7 @@ def reverse_of(link: str) -> str:
 
 class Link(Table):
     origin: str = Field(alias="from")
-    """The source, tank, reservoir or junction that it takes water from."""
+    """The source, aquifer, tank, reservoir or junction that it takes water from."""
     to: str | None = None
     """The tank, reservoir, junction or demand that it feeds. Without one, the water leaves the system."""
     min_flow: FlowSeries = ZERO
@@ -210,11 +215,13 @@ class Link(Table):
     low_flow: FlowSeries = ZERO
     """For a river, the flow that should be kept in it, such as its 7-day, 10-year low flow."""
     outages: tuple[Outage, ...] = ()
-    """Times at which it carries nothing."""
+    """Times at which it carries nothing, such as [{ from = 2026-03-01T06:00:00, to = 2026-03-02 }]."""
     pipe: Pipe | None = None
-    """Its size and lift, from which the salinity model works out the energy of conveyance. It needs a tariff."""
+    """Its size and lift, from which the salinity model works out the energy of conveyance, besides `energy`. It needs a
+    tariff."""
     two_way: bool = Field(False, strict=True)
-    """Whether it may also run backwards, within the same max_flow. Its flow is then negative."""
+    """Whether it may also run backwards, within the same max_flow, between junctions, tanks or reservoirs. Its flow is
+    then negative, and it takes no setpoint."""
 
     def reversed(self) -> Link:
         pipe = self.pipe and self.pipe.model_copy(update={"lift": -self.pipe.lift})
@@ -241,13 +248,13 @@ class Band(Table):
     start: TimeOfDay = Field(alias="from")
     """The local time of day at which it begins, such as "07:00"."""
     end: TimeOfDay = Field(alias="to")
-    """The time at which it ends. One that is not later lies on the next day."""
+    """The time at which it ends. One that is not later lies on the next day, so equal times make 24 hours."""
     price: Signed
     """Money for each kWh, whatever the unit of the tariff's own price."""
     days: tuple[Annotated[int, _named(_WEEKDAYS)], ...] = Field(tuple(range(7)), min_length=1)
     """The days on which it begins, such as ["sat", "sun"]. The default is all."""
     months: tuple[Annotated[int, _named(_MONTHS)], ...] = Field(tuple(range(12)), min_length=1)
-    """The months in which it begins, by name or from 1 to 12. The default is all."""
+    """The months in which it begins, such as ["dec", "jan"] or [12, 1]. The default is all."""
 
 
 class DemandCharge(Table):

@@ -35,7 +35,7 @@ Speeds = Annotated[tuple[Annotated[Plain, AfterValidator(_speed)], ...], Field(m
 
 class HydraulicsTable(Table):
     file: str
-    """The EPANET file."""
+    """The EPANET file, in any of its flow units. It may be UTF-8, UTF-16 or in a Windows code page."""
     min_pressure: Annotated[Mapping[str, float], _limits("pressure", signed=True)] = Field(default_factory=dict)
     """A number for every junction that has a demand, or a table by junction."""
     max_pressure: Annotated[Mapping[str, float], _limits("pressure")] = Field(default_factory=dict)
@@ -43,11 +43,11 @@ class HydraulicsTable(Table):
     max_velocity: Annotated[Mapping[str, float], _limits("length")] = Field(default_factory=dict)
     """In the unit of length each second: a number for every pipe, or a table by link."""
     min_flow: Annotated[Mapping[str, float], _limits("flow", signed=True)] = Field(default_factory=dict)
-    """A table by link. A flow against the link's direction is negative."""
+    """A number for every pipe, or a table by link. A flow against the link's direction is negative."""
     max_flow: Annotated[Mapping[str, float], _limits("flow", signed=True)] = Field(default_factory=dict)
-    """A table by link."""
+    """A number for every pipe, or a table by link."""
     uncertainty: Annotated[Plain, Field(le=1)] = 0.0
-    """How far the file's own demands may stray together in each step, as a share."""
+    """How far the file's own demands may stray together in each step, as a share from 0 to 1."""
 
 
 class Pump(Table):
@@ -69,7 +69,7 @@ class Pump(Table):
 
 class Station(Table):
     pumps: tuple[Id, ...] = Field(min_length=1)
-    """The EPANET file's pumps that are scheduled here."""
+    """The EPANET file's pumps that are scheduled here. Each belongs to one station."""
     tariff: str
     """The tariff that prices their energy."""
     max_starts: Annotated[Whole, Field(ge=0, le=1000)] | None = None
@@ -79,6 +79,7 @@ class Station(Table):
     min_off: Span | None = None
     """The least time for which it rests once it has stopped."""
     combinations: tuple[tuple[Id, ...], ...] | None = Field(None, min_length=1)
-    """The sets of pumps that may run together. All may always be off."""
+    """The sets of pumps that may run together, such as [["P1"], ["P1", "P2"]]. All may always be off. The default is
+    any."""
     speeds: Speeds = (1.0,)
-    """The speeds that its pumps may run at, as shares of the rated one."""
+    """Up to 12 speeds that its pumps may run at, as shares of the rated one from 0.1 to 2."""

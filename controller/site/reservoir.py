@@ -36,7 +36,7 @@ class Surface(Table):
     """Evaporation from a surface that grows in step with the volume (Randall, Houck and Wright 1990, eq. 13)."""
 
     rate: Annotated[Series, series_of("evaporation rate")]
-    """The depth that is lost, net of rain, in mm a day."""
+    """The depth that is lost, net of rain, in mm a day. A series may give another `unit`, such as "in/yr"."""
     full_area: Plain
     """The surface of the full reservoir."""
     empty_area: Plain = 0.0
@@ -81,15 +81,16 @@ class Reservoir(Shaped):
     final_volume: VolumeSeries | None = None
     """The least volume at the end of a horizon, or of a design drought."""
     inflow: FlowSeries = ZERO
-    """The river that feeds it."""
+    """The river that feeds it. A series' `scale` transfers a gauge's flow by drainage area."""
     spill_to: str | None = None
     """The reservoir or junction that takes its spill. Without one, spill leaves the system."""
     evaporation: (
         Annotated[InstanceOf[Evaporation], PlainValidator(_evaporation, Plain | SeriesTable | Surface)] | None
     ) = None
-    """A flow that is lost whatever the volume, or a table with a `rate` and the areas that it acts on."""
+    """A flow that is lost whatever the volume, or a table with a `rate` and the areas that it acts on. The default is
+    0."""
     initial_salinity: Plain | None = None
-    """Where a plan or a replay starts, in mg/L. The default is that of its inflow."""
+    """Its salinity where a plan or a replay starts, in mg/L. The default is that of its inflow."""
     inflow_salinity: SalinitySeries = ZERO
     """That of its `inflow`."""
     max_salinity: SalinitySeries = UNLIMITED

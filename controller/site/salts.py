@@ -49,7 +49,7 @@ class Pipe(Table):
     pumping_hours: HoursSeries = Constant(24.0)
     """The hours of each day in which it carries that day's water."""
     efficiency: Plain = 0.7405
-    """Of its pumps, from wire to water."""
+    """Of its pumps, from wire to water. Housh, Ostfeld and Shamir (2012) take 0.7405."""
 
     def own_problems(self) -> list[Problem]:
         least, most = extent(self.pumping_hours)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
 from controller.site.calendar import Duration
-from controller.site.fields import Table
+from controller.site.fields import Instant, Span, Table, TimeOfDay
 from controller.site.live import ModelSettings
 from controller.site.parse import NAMED_TABLES, SINGLE_TABLES, Heading
 from controller.site.pumping import Pump
+from controller.site.series import Constant
+from controller.site.stored import Hold, Interval
 
 _TABLES = {
     "units": "The units of plain numbers, and of all output.",
@@ -39,6 +42,12 @@ _TABLES = {
     "influxdb": "Where readings and decisions are sent.",
     "history": "Where the past is read from.",
 }
+_TITLES = {
+    get_args(kind)[1].func: title
+    for title, kinds in {"duration": (Span, Interval, Hold), "time": (Instant,), "time of day": (TimeOfDay,)}.items()
+    for kind in kinds
+}
+"""What a text must hold, by the function that reads it."""
 
 
 class _AsWritten(GenerateJsonSchema):
@@ -48,11 +57,26 @@ class _AsWritten(GenerateJsonSchema):
         return self.generate_inner(schema["schema"])
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
-        default, inner = schema.get("default"), self.generate_inner(schema["schema"])
-        return {**inner, "default": default} if isinstance(default, str | int | float) else inner
+        default, inner = _as_written(schema.get("default")), self.generate_inner(schema["schema"])
+        return inner if default is None else {**inner, "default": default}
+
+    def function_plain_schema(self, schema: core_schema.PlainValidatorFunctionSchema) -> JsonSchemaValue:
+        title = _TITLES.get(schema["function"]["function"])
+        return super().function_plain_schema(schema) | ({"title": title} if title else {})
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+
+def _as_written(default: object) -> object:
+    """None where a file could not write it, or would gain nothing by that."""
+    if isinstance(default, Constant):
+        default = default.value
+    if isinstance(default, Duration):
+        return str(default)
+    if isinstance(default, tuple) and default and all(isinstance(it, str | float) for it in default):
+        return list(default)
+    return default if isinstance(default, str | int | float) and default != math.inf else None
 
 
 def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
@@ -73,11 +97,12 @@ def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
     named["models"] = {"anyOf": [refs[shape] for shape in kinds.values()]}
     tables = {key: refs[shape] for key, shape in SINGLE_TABLES.items()}
     tables |= {key: {"type": "object", "additionalProperties": entry} for key, entry in named.items()}
+    order = sorted(tables, key=list(_TABLES).index)
     return {
         "$schema": GenerateJsonSchema.schema_dialect,
         "title": "Standpipe site file",
         "type": "object",
-        "properties": heading["properties"] | {key: {"description": _TABLES[key], **tables[key]} for key in tables},
+        "properties": heading["properties"] | {key: {"description": _TABLES[key], **tables[key]} for key in order},
         "required": [key for key in heading["required"] if key != "name"],  # the file's own name stands in
         "additionalProperties": False,
         "$defs": definitions,

@@ -17,9 +17,10 @@ GAUGE_ERROR = 0.05
 
 class Shaped(Table):
     area: Area | None = None
-    """The water's surface where the walls are upright, in the site's length unit squared."""
+    """The water's surface where the walls are upright, in the site's length unit squared. Levels are from the floor."""
     level_volume: list[tuple[Length, Volume]] | None = Field(None, min_length=2)
-    """Pairs of a level and the volume at that level, ascending."""
+    """Rising pairs of a level and its volume, such as [[0, 0], [2, 100], [5, 400]]. Straight lines join them, and carry
+    on past the ends."""
 
     @property
     def has_levels(self) -> bool:

@@ -49,7 +49,8 @@ class Standby(Table):
     followed: NodeId
     """The node on which the PLC shows whom it follows: 1, 2, or 0 for neither."""
     takeover: Span | None = None
-    """How long the PLC waits for the daemon it follows before it takes the other. By default, half the watchdog."""
+    """How long the PLC waits for the daemon it follows before it takes the other: at least two heartbeats, and three
+    short of the watchdog. The default is half the watchdog."""
     username: str | None = None
     """A viewer on the other daemon's dashboard. None is needed on loopback."""
     password_env: Variable | None = None

@@ -70,18 +70,18 @@ class Stored(Table):
 
 
 class StoredTag(Stored):
-    """Where the historian keeps one of the site's tags."""
+    """Where the historian keeps one of the site's tags. Give one of `node`, `reading` and `measurement`."""
 
     unit: str | None = None
     """The unit of the stored values. Without this and `totaliser`, they are as the tag's own."""
 
 
 class StoredSeries(Stored):
-    """Where the historian keeps a series."""
+    """Where the historian keeps a series. Give one of `tag`, `node`, `reading` and `measurement`."""
 
     forms: ClassVar[tuple[str, ...]] = ("tag", *Stored.forms)
 
     tag: str | None = None
-    """One of the site's [tags], such as "centre.flow"."""
+    """One of the site's [tags], such as "centre.flow", with its unit."""
     interval: Interval | None = None
     """The length of each row. The default is that of [history]."""

@@ -38,7 +38,8 @@ _LEVEL_KEYS = {
 
 
 class Tank(Shaped):
-    """Each volume may be given as a level instead. The properties give it whichever way it was written."""
+    """It needs a `capacity`, or a `max_volume` that is not from a file. Each volume may be given as a level instead,
+    which needs its shape: `area`, `level_volume` or the EPANET file's."""
 
     min_volume: VolumeSeries | None = None
     """The bottom of the operating band. The default is empty."""
@@ -47,11 +48,13 @@ class Tank(Shaped):
     capacity: Volume | None = None
     """The volume at which the tank overflows. The default is the highest max_volume."""
     initial_volume: Volume | None = None
-    """Where a plan or a replay starts. The default is the middle of the band."""
+    """Where a plan or a replay starts. It may lie outside the band. The default is the middle of the band, with a
+    warning."""
     final_volume: VolumeSeries | None = None
-    """The least volume at the end of each horizon. The default is initial_volume."""
+    """The least volume at the end of each horizon. The default is initial_volume, up to the band's top."""
     altitude_valve: bool = Field(False, strict=True)
-    """Whether a valve shuts the inlet when the tank is full, so that a pump schedule may fill it to the top."""
+    """For an EPANET file's tank: whether a valve shuts its inlet when it is full, so that a pump schedule may fill it
+    to the top."""
     min_level: LengthSeries | None = None
     """min_volume, as a level."""
     max_level: LengthSeries | None = None

@@ -36,7 +36,7 @@ class Drawdown(Table):
     radius: Annotated[float, PlainValidator(_radius, _Positive)]
     """Of each well."""
     positions: tuple[tuple[SignedLength, SignedLength], ...] = Field(((0.0, 0.0),), min_length=1, max_length=200)
-    """East and north of each well, from any one point. The default is one well at that point."""
+    """East and north of each well, such as [[0, 0], [300, 0]]. The default is one well at [0, 0]."""
     aquifer: str | None = None
     """Any name. Fields that share it draw each other down."""
     max_drawdown: Length | None = None

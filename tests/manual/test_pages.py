@@ -18,7 +18,7 @@ def test_every_link_leads_to_a_page_and_heading(page):
         assert target.is_file()
         titles = re.findall(r"^#+ (.*)", text_of(target) if anchor else "", re.MULTILINE)
         headings = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
-        assert not anchor or anchor in headings
+        assert not anchor or headings.count(anchor) == 1
 
 
 def without_required(schema):

@@ -31,7 +31,7 @@ def _objective(value: object) -> object:
 
 
 class Floors(Table):
-    """If they cannot all be met, the last of these gives way first."""
+    """Floors on the objectives. If they cannot all be met, the last of these gives way first."""
 
     streamflow: Plain | None = None
     """The least ratio of flow to `low_flow`, in any river and step."""
@@ -46,7 +46,7 @@ class Floors(Table):
 class Settings(AllocationSettings):
     kind: Literal["drought"]
     maximise: tuple[Annotated[str, PlainValidator(_objective, Objective)], ...] = OBJECTIVES[:3]
-    """Objectives in order of priority. The default is reliability, net_revenue, final_storage."""
+    """Objectives in order of priority. Each is maximised among the plans that are best in those before it."""
     at_least: Floors = Floors.model_construct()
     """Floors on any of the objectives. They come before all that is maximised."""
 

@@ -51,11 +51,13 @@ class Settings(AllocationSettings):
     design: Annotated[Ranges | Search, PlainValidator(_design, Ranges | Search)] = "record"
     """The droughts that the triggers are made for: the known "record", its "worst_drought", or a list of ranges."""
     phases: tuple[Plain, ...] = ()
-    """The share of demand that is delivered in each phase, such as [0.9, 0.8]. Without them, any share may be."""
+    """The share of demand that is delivered in each phase, from the mildest, such as [0.9, 0.8]. Without them, any
+    share may be."""
     lift_margin: Plain = 0.05
     """A phase is lifted only when the water is this share above the volume at which it is declared."""
     redesign_after: Span | None = None
-    """Design the triggers again once they are this old, on the longer record. The default is to keep them."""
+    """Design the triggers again once they are this old, such as "5 years", on the longer record. The default is
+    never."""
     starts: Whole = Field(20, ge=1)
     """From how many points "polytope" searches."""
 

@@ -19,9 +19,10 @@ class Settings(ModelSettings):
     cyclic: bool = Field(False, strict=True)
     """For a plan: the day repeats, and starts are counted around its end. The loop uses the pumps' real past."""
     alternatives: Whole = Field(3, ge=1, le=50)
-    """How many distinct schedules to return, the best included."""
+    """How many distinct schedules to return, the best included, up to 50."""
     switch_every: Span | None = None
-    """Lets a pump run for part of a step: it may be switched this often. The default is the step."""
+    """Lets a pump run for part of a step: it may be switched this often. It must divide the step. The default is the
+    step."""
     follows: str | None = None
     """The name of a robust_pumping model. The volumes that it plans become targets for the tanks."""
     effort: float = Field(1.0, ge=0.001, le=1000, strict=True)

@@ -21,4 +21,5 @@ class Settings(ModelSettings):
     lag: Whole = Field(1, ge=1)
     """How many steps pass before a flow can respond to a demand."""
     memory: Annotated[int | Literal["full"], PlainValidator(_memory, int | Literal["full"])] | None = None
-    """For how many steps a flow goes on responding to it. Left out, the quickest rule within 0.1% of "full"."""
+    """For how many steps a flow goes on responding to a demand. The default is the quickest rule within 0.1% of
+    "full"."""

@@ -40,7 +40,8 @@ class Settings(AllocationSettings):
 
     kind: Literal["salinity"]
     step: Annotated[Duration, PlainValidator(_step, str | list[str])]
-    """A duration, or a list of seasons: their first days, like ["10-01", "06-01"], or their lengths."""
+    """A duration, or a list of seasons: their first days, like ["10-01", "06-01"], or for a study their lengths, like
+    ["265d", "100d"]."""
     discount_rate: Plain = 0.0
     """For each year, as a share. The first year's costs are discounted too."""
 

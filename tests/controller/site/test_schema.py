@@ -1,4 +1,4 @@
-"""After a change to a table, `python -m tests.controller.site.test_schema` writes the schema again."""
+"""After a change to a table, `python -m tests.controller.site.test_schema` writes the schema and its page again."""
 
 import json
 import tomllib
@@ -9,10 +9,11 @@ from jsonschema import Draft202012Validator
 
 from controller.models import KINDS
 from controller.site.schema import site_schema
+from tests.controller.site.reference import reference
 from tests.needs import ROOT, shared
 from tests.sites import one_tank
 
-COMMITTED = ROOT / "config/site.schema.json"
+COMMITTED, PAGE = ROOT / "config/site.schema.json", ROOT / "docs/site-keys.md"
 
 
 def generated():
@@ -52,11 +53,30 @@ def test_every_key_has_a_description():
     assert [key for key, spec in keys() if not spec.get("description")] == []
 
 
-def test_the_reference_names_every_key():
-    pages = ("site-file.md", "series-files.md", "hedging.md", "drought.md")
-    reference = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
-    spellings = ("`{}`", "`[{}]`", "`[{}.NAME]`")
-    assert [key for key, _ in keys() if not any(form.format(key) in reference for form in spellings)] == []
+def test_the_committed_page_is_current():
+    assert PAGE.read_text("utf-8") == reference(generated()), __doc__
+
+
+def test_the_page_names_every_key():
+    page, spellings = PAGE.read_text("utf-8"), ("| `{}` |", "| **`{}`** |", "`[{}]`", "`[{}.NAME]`")
+    assert [key for key, _ in keys() if not any(form.format(key) in page for form in spellings)] == []
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "| **`timezone`** | text |  |",
+        '| `watchdog` | duration | `"1min"` |',
+        "| `pumping_hours` | series | `24` |",
+        "| `max_power` | series | none |",
+        "| `every` | duration | the step |",
+        "| `coverage` | number, from 0.5, under 1 | `0.995` |",
+        '| `mode` | `"shadow"`, `"advise"` or `"auto"` | `"shadow"` |',
+        "| `outages` | list of [tables](#linksnameoutages) | none |",
+    ],
+)
+def test_the_page_gives_types_and_defaults_in_the_files_own_terms(row):
+    assert row in PAGE.read_text("utf-8")
 
 
 def test_sound_sites_are_valid():
@@ -87,3 +107,4 @@ def test_a_misspelt_or_mistyped_key_is_not_valid(changes):
 
 if __name__ == "__main__":
     COMMITTED.write_text(json.dumps(generated(), indent=2) + "\n", encoding="utf-8")
+    PAGE.write_text(reference(generated()), encoding="utf-8")
