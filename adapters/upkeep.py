@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import shutil
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from adapters.journal import SqliteJournal
 from adapters.journal.recovery import DOUBT, recover
 from adapters.journal.retention import prune
 from adapters.journal.soundness import damage_in
+from adapters.repeating import Background
 from controller.errors import DamageError, JournalError
 from controller.ports import Clock
 from controller.site.calendar import DAY, HOUR
@@ -47,28 +47,22 @@ def _mind_reserve(folder: Path) -> None:
         reserve.write_bytes(os.urandom(RESERVE))  # zeros would take no room where files are compressed
 
 
-class Upkeep:
+class Upkeep(Background):
     """Watches the disk and the file, and prunes. `alarm` takes a name and a message, which is empty to clear it."""
 
     def __init__(
         self, deployment: Deployment, journal: SqliteJournal, clock: Clock, alarm: Callable[[str, str], None]
     ) -> None:
+        super().__init__("upkeep", patience=5.0)
         self._site, self._journal, self._clock, self._alarm = deployment.site, journal, clock, alarm
         self._doubt = journal.facts().get(DOUBT)
         self._file = self._stat()
         self._raised: dict[str, str] = {}
         self._check_at, self._prune_at = time.monotonic() + DAY, -math.inf
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="upkeep", daemon=True)
 
     def __enter__(self) -> Self:
         self.look()  # so that the first status has its alarms
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join(5.0)
+        return super().__enter__()
 
     def look(self) -> None:
         """All that takes no time."""

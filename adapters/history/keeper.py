@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import Self
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
 from adapters.history.reader import Reader
 from adapters.logs import Log
+from adapters.repeating import Background
 from controller.errors import PlantError
 from controller.loop.cycle import Loop
 from controller.observe.screening import cleaned, runs
@@ -25,26 +24,17 @@ ROWS_AT_ONCE = 1000
 """The loop is held while they are journalled."""
 
 
-class Keeper:
+class Keeper(Background):
     """Makes the warm start, and keeps the series that come from a historian up to date."""
 
     def __init__(self, deployment: Deployment, loop: Loop, clock: RunningClock, log: Log) -> None:
+        super().__init__("history", patience=2.0)
         site = deployment.site
         assert site.historians
         self._deployment, self._historians = deployment, site.historians
         self._loop, self._clock, self._log, self._started = loop, clock, log, clock.now()
         demands = [f"{name}.flow" for name in site.demands] if site.historians.table.warm_start else []
         self._cold = [quantity for quantity in demands if quantity in site.tags]
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="history", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._thread.join(2.0)
 
     def catch_up(self) -> str:
         """Returns what went wrong, if anything did."""

@@ -7,11 +7,11 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Self
 
 from adapters.influx.points import points_of
 from adapters.influx.writer import TIMEOUT, UnsentError, Writer
 from adapters.journal import SqliteJournal
+from adapters.repeating import Background
 from controller.errors import JournalError
 from controller.site.calendar import HOUR
 from controller.site.live import InfluxDb
@@ -22,27 +22,22 @@ LOSS_SHOWN = HOUR
 """For how long the alarm stands after a point was refused or given up."""
 
 
-class Outbox:
+class Outbox(Background):
     """A point's time and tags come from its event alone, so one that is sent twice is stored once."""
 
     def __init__(
         self, settings: InfluxDb, token: str, site: str, journal: SqliteJournal, alarm: Callable[[str], None]
     ) -> None:
+        super().__init__("outbox", patience=TIMEOUT)
         self._settings, self._site, self._journal, self._alarm = settings, site, journal, alarm
         self._writer = Writer(settings, token or "")
         self._failure, self._not_before = "", -math.inf
         self._refused, self._abandoned, self._reason, self._lost_at = 0, 0, "", -math.inf
-        self._sending, self._stop = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="outbox", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
+        self._sending = threading.Lock()
 
     def __exit__(self, *_: object) -> None:
         """Gives the last events a moment to go. What is left goes after the next start."""
-        self._stop.set()
-        self._thread.join(TIMEOUT)
+        super().__exit__()
         self._writer.close()
 
     def send(self) -> str:
