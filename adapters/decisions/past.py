@@ -23,11 +23,9 @@ def decision_at(site: Site, journal: SqliteJournal, time: float, model: str | No
     model, notes = plan.data["model"], []
     said, control = journal.last_by("reasons", time, model), journal.last_by("control", time)
     told = said.data if said else {}
-    if told.get("plan") not in (None, plan.data["number"]):
-        since = plan.time - 2 * site.models[model].horizon.usual
-        plan = journal.first_with("plan", "number", told["plan"], since, plan.time) or plan
+    plan = followed_plan(site, journal, plan, told.get("plan"))
     heard = journal.last_by("readings", time) or plan
-    if time - heard.time > MINUTE + site.control.watchdog.usual:
+    if time - heard.time > longest_silence(site):
         notes.append(f"Standpipe had not read the plant since {site.calendar.show(heard.time)}, so the PLC had it.")
     elif control and control.data["source"] == "peer":
         notes.append("The other daemon was in control, so this plan was not followed. Ask its journal.")
@@ -42,6 +40,19 @@ def decision_at(site: Site, journal: SqliteJournal, time: float, model: str | No
         "reasons": {} if notes or written != told.get("setpoints") else told["reasons"],
         "notes": notes,
     }
+
+
+def followed_plan(site: Site, journal: SqliteJournal, latest: Event, number: int | None) -> Event:
+    """A model's plan of this number, which may be older than its latest. The latest, if there is no such plan."""
+    if number is None or number == latest.data["number"]:
+        return latest
+    since = latest.time - 2 * site.models[latest.data["model"]].horizon.usual
+    return journal.first_with("plan", "number", number, since, latest.time) or latest
+
+
+def longest_silence(site: Site) -> float:
+    """How old the journal's latest reading may be while the daemon runs."""
+    return MINUTE + site.control.watchdog.usual
 
 
 def time_of(site: Site, journal: SqliteJournal, number: int) -> tuple[Event, float]:

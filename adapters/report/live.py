@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from adapters.decisions.again import situation_in
+from adapters.decisions.past import longest_silence
 from adapters.journal import SqliteJournal
 from controller.errors import InputError, Problem
 from controller.observe.ledger import Ledger
@@ -17,7 +18,7 @@ from controller.replay.bill import charges, spent
 from controller.replay.forecasts import Forecasts
 from controller.replay.hindsight import LEAD, grid_of, hindsight
 from controller.replay.runs import Mask
-from controller.site.calendar import DAY, HOUR, MINUTE, Grid
+from controller.site.calendar import DAY, HOUR, Grid
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
 
@@ -58,7 +59,7 @@ def review_in(state: Path, site: Site, start: float, end: float, model: str | No
 
 
 def _covered(site: Site, journal: SqliteJournal, start: float, end: float) -> tuple[float, float]:
-    show, patience = site.calendar.show, _patience(site)
+    show, patience = site.calendar.show, longest_silence(site)
     if end <= start:
         raise InputError("the report", [Problem("to", f"{show(end)} is not after {show(start)}. Give a later time.")])
     first, last = journal.first_from("readings", start - patience), journal.last_by("readings", end)
@@ -72,15 +73,10 @@ def _covered(site: Site, journal: SqliteJournal, start: float, end: float) -> tu
     return start, end
 
 
-def _patience(site: Site) -> float:
-    """How old the latest reading may be while the daemon runs."""
-    return MINUTE + site.control.watchdog.usual
-
-
 def _volumes(site: Site, journal: SqliteJournal, grid: Grid) -> dict[str, Floats]:
     """At each edge. NaN where there is no trusted reading."""
     events = ((edge, journal.last_by("readings", edge)) for edge in grid.edges.tolist())
-    rows = [event.data if event and edge - event.time <= _patience(site) else {} for edge, event in events]
+    rows = [event.data if event and edge - event.time <= longest_silence(site) else {} for edge, event in events]
     size = site.units.size("volume")
     return {name: size * np.array([it.get(f"{name}.volume", np.nan) for it in rows]) for name in site.stores}
 

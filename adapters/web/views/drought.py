@@ -9,7 +9,7 @@ import numpy as np
 from adapters.web.board import Board
 from adapters.web.views.lines import Line, Panel, Window, chart, finite, joined, line, stepped
 from adapters.web.views.past import Past
-from adapters.web.views.planned import Planned, present_plan
+from adapters.web.views.planned import Planned, present_plans
 from adapters.web.views.tradeoff import Tradeoffs
 from controller.models.hedging.pooling import capacity_of, pool
 from controller.models.hedging.rule import IN_FULL, Policy
@@ -30,8 +30,13 @@ def long_window(board: Board, plans: Sequence[Planned]) -> Window:
     return Window(now - max(float(it.edges[-1] - it.edges[0]) for it in plans) / 3, now, max(now, end))
 
 
+def told_apart(panels: list[Panel], plan: Planned, plans: Sequence[Planned]) -> list[Panel]:
+    """One plan's panels, with its model in their titles if the page has other plans."""
+    return [it | {"title": f"{it['title']} ({plan.report['model']})"} for it in panels] if len(plans) > 1 else panels
+
+
 def drought_view(board: Board, tradeoffs: Tradeoffs) -> list[Panel]:
-    if not (plans := [plan for model in models(board) if (plan := present_plan(board, model))]):
+    if not (plans := present_plans(board, models(board))):
         return [NO_PLAN]
     window = long_window(board, plans)
     past, panels = Past(board, window), [_summary(board, plans)]
@@ -41,7 +46,7 @@ def drought_view(board: Board, tradeoffs: Tradeoffs) -> list[Panel]:
         else:
             own = [_storage(plan, [it], past, window) for it in plan.site.reservoirs]
             own += [_supply(plan, window), tradeoffs.panel(plan), _bottlenecks(plan)]
-        panels += [it | {"title": f"{it['title']} ({plan.report['model']})"} if len(plans) > 1 else it for it in own]
+        panels += told_apart(own, plan, plans)
     return panels
 
 
@@ -59,7 +64,7 @@ def _summary(board: Board, plans: Sequence[Planned]) -> Panel:
     for plan in (it for it in plans if "phase" in it.report["figures"]):
         phase = int(plan.report["figures"]["phase"])
         tiles.append(["Phase", f"Phase {phase}" if phase else "No rationing", "by the plan", "medium" * bool(phase)])
-    steps = [(int(it.edges[1:-1].searchsorted(board.clock.now(), "right")), _shares(it)) for it in plans]
+    steps = [(it.step_at(board.clock.now()), _shares(it)) for it in plans]
     least = min((own[step] for step, shares in steps for own in shares.values()), default=1.0)
     short = bool(least < IN_FULL - 1e-3)
     tiles.append(["Supply", f"{least:.0%}", "rationed, at the worst-off" if short else "of demand", "medium" * short])

@@ -12,7 +12,7 @@ import numpy as np
 from adapters.report.live import cost_between
 from adapters.web.board import Board
 from adapters.web.views.lines import Gauge, finite
-from adapters.web.views.planned import Planned, present_plan
+from adapters.web.views.planned import Planned, present_plans
 from controller.errors import JournalError
 from controller.loop.status import Status
 
@@ -26,7 +26,7 @@ def live_view(board: Board) -> dict[str, Any]:
     with suppress(JournalError):
         now = board.clock.now()
         cost = cost_between(site, board.journal, site.calendar.midnight(now), now)
-        plans = [plan for model in board.views if (plan := present_plan(board, model))]
+        plans = present_plans(board, board.views)
     status, now = board.status(), board.clock.now()
     known = {**status.estimates, **status.readings}
     return {
@@ -70,7 +70,7 @@ def _flows(known: Mapping[str, float], plans: list[Planned], now: float) -> dict
     """By part: from its meter, or else from the fastest plan that has it."""
     flows: dict[str, Any] = {}
     for plan in (it for it in plans if now < it.edges[-1]):
-        step = int(plan.edges[1:-1].searchsorted(now, "right"))
+        step = plan.step_at(now)
         demands = {f"{it}.flow": plan.forecast(f"{it}.flow").values for it in plan.site.demands}
         values = {it: plan.site.shown(it, own[step]) for it, own in demands.items() if len(own)}
         flows |= _by_part(values | {it: own[step] for it, own in plan.report["series"].items()}, planned=True)

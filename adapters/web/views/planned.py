@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from adapters.decisions.again import situation_in
+from adapters.decisions.past import followed_plan
 from adapters.web.board import Board
 from controller.plans import Situation
 from controller.ports import Event
@@ -27,6 +28,10 @@ class Planned:
     @property
     def edges(self) -> Floats:
         return self.situation.outlook.grid.edges
+
+    def step_at(self, time: float) -> int:
+        """The first or the last, for a time outside the plan."""
+        return int(self.edges[1:-1].searchsorted(time, "right"))
 
     def series(self, quantity: str) -> Trace:
         values = self.report["series"].get(quantity)
@@ -54,12 +59,17 @@ def latest_plans(board: Board) -> dict[str, Any]:
 
 def present_plan(board: Board, model: str) -> Planned | None:
     """The one that is followed, or else the latest."""
-    status, event = board.status(), latest_plan(board, model)
+    status = board.status()
+    if (latest := latest_plan(board, model)) is None:
+        return None
     own = status.models.get(model, vars(status))
-    if event and own["plan"] not in (None, event.data["number"]):
-        since = event.time - board.site.models[model].horizon.usual
-        event = board.journal.first_with("plan", "number", own["plan"], since, event.time) or event
-    return event and _planned(board, event, own["alternative"] if own["plan"] == event.data["number"] else 0)
+    event = followed_plan(board.site, board.journal, latest, own["plan"])
+    return _planned(board, event, own["alternative"] if own["plan"] == event.data["number"] else 0)
+
+
+def present_plans(board: Board, models: Iterable[str]) -> list[Planned]:
+    """Of those that have one."""
+    return [plan for model in models if (plan := present_plan(board, model))]
 
 
 def plan_by(board: Board, model: str, time: float) -> Planned | None:

@@ -8,9 +8,9 @@ from functools import reduce
 import numpy as np
 
 from adapters.web.board import Board
-from adapters.web.views.lines import Gauge, Line, Panel, Window, chart, joined, line, stepped
+from adapters.web.views.lines import Gauge, Line, Panel, Points, Window, chart, joined, line, stepped
 from adapters.web.views.past import Past
-from adapters.web.views.planned import Planned, plan_by, present_plan
+from adapters.web.views.planned import Planned, plan_by, present_plans
 from controller.site.calendar import DAY, Cadence, weekday_of
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
@@ -68,7 +68,7 @@ class _Days:
         now = board.clock.now()
         self._board, self._site, self._window = board, board.site, Window(now - DAY, now, now + DAY)
         self._past = Past(board, self._window)
-        self._plans = [plan for model in _pumping(board) if (plan := present_plan(board, model))]
+        self._plans = present_plans(board, _pumping(board))
         """Slowest first."""
         self._earlier = [plan for model in _pumping(board) for plan in self._since_yesterday(model)]
 
@@ -90,7 +90,7 @@ class _Days:
     def level(self, name: str) -> Panel:
         gauge, (start, _, end), lines = Gauge(self._site, name), self._window, list[Line]()
 
-        def shown(times: Floats, volumes: Floats) -> list[tuple[float, float | None]]:
+        def shown(times: Floats, volumes: Floats) -> Points:
             return joined(times, gauge.shown(volumes))
 
         if plan := self._planning(f"{name}.volume_low"):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from adapters.web.board import Board
-from adapters.web.views.drought import NO_PLAN, long_window
+from adapters.web.views.drought import NO_PLAN, long_window, told_apart
 from adapters.web.views.lines import Gauge, Panel, Window, chart, finite, joined, line, stepped
 from adapters.web.views.past import Past
-from adapters.web.views.planned import Planned, present_plan
+from adapters.web.views.planned import Planned, present_plans
 from controller.site.trace import Floats, Trace
 
 
@@ -17,14 +17,14 @@ def models(board: Board) -> list[str]:
 
 
 def salinity_view(board: Board) -> list[Panel]:
-    if not (plans := [plan for model in models(board) if (plan := present_plan(board, model))]):
+    if not (plans := present_plans(board, models(board))):
         return [NO_PLAN]
     window = long_window(board, plans)
     past, panels = Past(board, window), list[Panel]()
     for plan in plans:
         own = [_mix(plan, window), _sources(plan, window.now), _districts(plan, window.now)]
         own += [panel(plan, name, past, window) for panel in (_level, _salinity) for name in plan.site.aquifers]
-        panels += [it | {"title": f"{it['title']} ({plan.report['model']})"} if len(plans) > 1 else it for it in own]
+        panels += told_apart(own, plan, plans)
     return panels
 
 
