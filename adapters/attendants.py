@@ -9,11 +9,11 @@ from functools import partial
 
 from adapters.clocks import RunningClock
 from adapters.deployment import Deployment
+from adapters.expiry import certificate_warning
 from adapters.history.keeper import Keeper
 from adapters.journal import SqliteJournal
 from adapters.logs import Log
 from adapters.peer import Peer
-from adapters.plant import certificate_warning
 from adapters.repeating import repeating
 from adapters.upkeep import Upkeep
 from controller.loop.cycle import Loop

@@ -7,7 +7,8 @@ import pytest
 
 from adapters.deployment import Deployment
 from adapters.examples import example
-from adapters.plant import certificate_warning, connect
+from adapters.expiry import certificate_warning
+from adapters.plant import connect
 from tests.certificates import dated
 
 NOW = datetime(2030, 6, 1, tzinfo=UTC)
