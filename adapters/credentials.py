@@ -32,8 +32,7 @@ class Credentials:
     def secret(self, place: str, variable: str | None, file: str | None) -> str | None:
         """`place` is the key without its `_env` or `_file`."""
         secret = self._read_secret(place, variable, file)
-        # An HTTP library would quote such a token in its error, and so put it in an alarm.
-        if secret and place.endswith("token") and not (secret.isascii() and secret.isprintable()):
+        if secret and place.endswith("token") and not fits_a_header(secret):
             cause = "the token has more than one line, or a character outside ASCII"
             raise self._refuse(f"{place}_{'env' if variable else 'file'}", f"{cause}. Give the token alone.")
         return secret
@@ -103,6 +102,11 @@ class Credentials:
 def beside(folder: Path, name: str) -> Path:
     """A path from a site file, which may have been written on Windows."""
     return folder / name.replace("\\", "/")
+
+
+def fits_a_header(token: str) -> bool:
+    """An HTTP library would quote one that does not in its error, and so put it in an alarm."""
+    return token.isascii() and token.isprintable()
 
 
 def is_loopback(url: str) -> bool:

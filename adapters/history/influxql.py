@@ -10,6 +10,7 @@ import numpy as np
 import urllib3
 from urllib3.exceptions import HTTPError, SSLError
 
+from adapters.credentials import fits_a_header
 from adapters.history.means import NotStoredError, Samples, held, rates, require_few
 from controller.errors import PlantError
 from controller.site.calendar import DAY, MINUTE
@@ -27,7 +28,7 @@ class InfluxHistorian:
     """InfluxQL has no time-weighted mean. So the server sums up each minute, and the minutes are weighted here."""
 
     def __init__(self, settings: InfluxDb, token: str | None) -> None:
-        if token and not (token.isascii() and token.isprintable()):
+        if token and not fits_a_header(token):
             raise PlantError("InfluxDB's token holds a line break or a letter that no token has. Copy it again.")
         self._settings, self._token = settings, token
         self._pool = urllib3.PoolManager(headers={"Authorization": f"Token {token}"} if token else {})

@@ -13,6 +13,7 @@ from influxdb_client.rest import ApiException
 from influxdb_client.service.write_service import WriteService
 from urllib3.exceptions import HTTPError
 
+from adapters.credentials import fits_a_header
 from controller.site.calendar import HOUR
 from controller.site.live import InfluxDb
 
@@ -76,7 +77,7 @@ class Writer:
         settings = self._settings
         if self._closed:
             raise UnsentError("the outbox is closed")
-        if not (self._token.isascii() and self._token.isprintable()):  # the client's complaint would quote it
+        if not fits_a_header(self._token):
             raise UnsentError("InfluxDB's token holds a line break or a letter that no token has. Copy it again")
         try:
             _, status, headers = self._service.post_write_with_http_info(  # type: ignore[no-untyped-call]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adapters.series_files.clock_changes import Instants, Seconds
 from adapters.series_files.dates import time_text
@@ -15,8 +14,7 @@ from adapters.series_files.options import Options, Repeats
 from adapters.series_files.rows import Flags, Positions, Rows
 from adapters.series_files.sheet import SeriesError, quoted
 from adapters.series_files.table import Table
-
-Floats = NDArray[np.float64]
+from controller.site.trace import Floats
 
 
 @dataclass(frozen=True)

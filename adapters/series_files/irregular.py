@@ -1,13 +1,11 @@
 """Rows at irregular times, as from a historian that stores only changes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adapters.series_files.clock_changes import Seconds
 from adapters.series_files.dates import DAY
 from adapters.series_files.limits import MOST_ROWS
-
-Floats = NDArray[np.float64]
+from controller.site.trace import Floats
 
 
 def held(starts: Seconds, values: Floats, hold: float, outlasted_by: int) -> tuple[Seconds, Seconds, Floats]:
