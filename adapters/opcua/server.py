@@ -1,11 +1,12 @@
 """A real OPC UA server in front of a simulated PLC."""
 
 import asyncio
+import gc
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from asyncua import ua
@@ -101,7 +102,8 @@ class PlantServer:
         if self._credentials:
             server.iserver.certificate = self._credentials.certificate
             server.iserver.private_key = self._credentials.private_key
-        await server.init()
+        with _uncollected():
+            await server.init()
         await server.set_application_uri(self._uri)
         await server.nodes.namespace_array.write_value(list(self._namespaces))
         image = ProcessImage(server, self._nodes)
@@ -122,6 +124,18 @@ class PlantServer:
             self.failure = error
         finally:
             await _stop(server)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """The standard address space is a great many objects. Looking among them for garbage doubles the time to start."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 async def _stop(server: Server) -> None:
