@@ -99,20 +99,23 @@ def test_a_drought_plan_has_its_trade_off_curve(browser, tmp_path):
         assert drawn(page, "Trade-off") == "The best plans"
 
 
-def test_the_page_says_loudly_that_it_has_lost_the_daemon(browser, tmp_path):
+def test_behind_a_proxy_the_page_shows_nothing_before_a_login_and_then_says_loudly_if_it_loses_the_daemon(
+    browser, tmp_path
+):
     with ExitStack() as daemon:
-        site = daemon.enter_context(room(None, peak(tmp_path)))
-        with visit(browser, site, strict=False) as (page, _):
+        site = daemon.enter_context(room(None, peak(tmp_path), ["web.proxy=true"]))
+        with visit(browser, site, strict=False) as (page, errors):
+            expect(page.get_by_label("Password")).to_be_visible()
+            assert ("Peak" in page.content(), errors) == (False, [])
+            for path in ("/api/view/live", "/api/view/site", "/api/decisions", "/report"):
+                assert site.ask(path).status == 401
+
+            page.get_by_label("Name").fill(VIEWER[0])
+            page.get_by_label("Password").fill(VIEWER[1])
+            page.get_by_label("Password").press("Enter")
             expect(page.locator("#strip")).to_contain_text("Auto")
             expect(page.locator("#banner")).to_be_hidden()
+
             daemon.close()
             expect(page.locator("#banner")).to_contain_text("No contact with Standpipe")
             assert page.title().startswith("No contact")
-
-
-def test_behind_a_proxy_nothing_is_shown_before_a_login(browser, tmp_path):
-    with room(None, peak(tmp_path), ["web.proxy=true"]) as site, visit(browser, site) as (page, _):
-        expect(page.get_by_label("Password")).to_be_visible()
-        assert "Peak" not in page.content()
-        for path in ("/api/view/live", "/api/view/site", "/api/decisions", "/report"):
-            assert site.ask(path).status == 401
