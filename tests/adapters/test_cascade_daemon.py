@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import urllib.request
 
 import pytest
@@ -15,20 +14,18 @@ from adapters.daemon import Daemon
 from adapters.logs import silent
 from adapters.simulated_plant import simulated_plant
 from controller import InputError
+from tests.adapters.in_process import in_a_thread
 from tests.adapters.test_drought_daemon import OCTOBER, deployed
 from tests.regions import node, valley
 from tests.servers import until
 
 
 def test_a_slow_model_that_hangs_delays_neither_the_pumps_nor_the_heartbeat(tmp_path):
-    deployment, clock, stop = deployed(tmp_path, valley()), FastClock(OCTOBER, 10), threading.Event()
+    deployment, clock = deployed(tmp_path, valley()), FastClock(OCTOBER, 10)
     server, plc = simulated_plant(deployment, clock, deployment.site.opcua.endpoint)
     with server, Daemon(deployment, None, clock, silent()) as daemon:
         os.kill(slow := daemon.solvers["allocation"].pid, signal.SIGSTOP)
-        clock.let_go()
-        thread = threading.Thread(target=daemon.run, args=[stop])
-        thread.start()
-        try:
+        with in_a_thread(daemon, clock):
             until(lambda: plc.following == {"pump"} and daemon.loop.status.beats > 10, "the pump alone", 30)
             assert daemon.loop.status.models["allocation"]["cycles"] == 0
             os.kill(slow, signal.SIGCONT)
@@ -39,9 +36,6 @@ def test_a_slow_model_that_hangs_delays_neither_the_pumps_nor_the_heartbeat(tmp_
                 metrics = answer.read().decode()
             assert 'standpipe_plan_figure{figure="allocation.reliability"}' in metrics
             assert 'standpipe_model_failed_cycles{model="pumping"} 0.0' in metrics
-        finally:
-            stop.set()
-            thread.join()
         until(lambda: not plc.following, "the hand-back", 10)
 
 

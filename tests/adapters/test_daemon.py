@@ -14,6 +14,7 @@ from adapters.site_file import site_from
 from adapters.solver_process import SolverProcess
 from controller.ports import Event
 from controller.site.live import InfluxDb
+from tests.adapters import in_process
 from tests.needs import free_port, program
 from tests.servers import fetch, influxdb, prometheus, standpipe, until
 from tests.sites import one_tank
@@ -61,19 +62,6 @@ def test_decisions_reach_the_plant_influxdb_and_prometheus_and_a_kill_ends_in_le
     assert "hush" not in (tmp_path / "daemon.log").read_text()
 
 
-def test_sigterm_hands_back_and_exits_cleanly_and_a_second_daemon_is_refused(works):
-    with works.daemon() as daemon:
-        works.wait_for_flow(PLANNED)
-        second = standpipe("run", works.site)
-        daemon.send_signal(signal.SIGTERM)
-
-        assert daemon.wait(30) == 0
-    assert works.read("Enable") == 0
-    assert (second.returncode, "another daemon" in second.stderr) == (2, True)
-    events = [line["event"] for line in works.log()]
-    assert (events[0], events[-1], "plan" in events) == ("started", "stopped", True)
-
-
 def test_a_series_file_that_changes_binds_the_next_plan_and_a_broken_one_is_set_aside(works):
     with works.daemon():
         works.wait_for_flow(PLANNED)
@@ -86,7 +74,7 @@ def test_a_series_file_that_changes_binds_the_next_plan_and_a_broken_one_is_set_
         assert works.read("Flow") == pytest.approx(180, abs=0.01)
 
 
-def test_a_changed_site_file_is_taken_with_no_hand_back_and_a_bad_one_is_refused(works):
+def test_a_changed_site_is_taken_with_no_hand_back_a_bad_one_and_a_second_daemon_are_refused_and_sigterm_ends_it(works):
     text = works.site.read_text()
     lower = text.replace('{ file = "limit.csv", known = "always" }', "170")
 
@@ -102,6 +90,8 @@ def test_a_changed_site_file_is_taken_with_no_hand_back_and_a_bad_one_is_refused
         assert works.read("Flow") == pytest.approx(PLANNED, abs=0.01)
 
         works.site.write_text(lower)
+        second = standpipe("run", works.site)
+        assert (second.returncode, "another daemon" in second.stderr) == (2, True)
         works.wait_for_flow(170)
         until(lambda: works.health()[1] == {"healthy": True, "mode": "auto", "source": "plan", "alarms": {}}, "health")
         until(lambda: len(solvers_of(daemon)) == 1, "the old solver to end")
@@ -110,19 +100,22 @@ def test_a_changed_site_file_is_taken_with_no_hand_back_and_a_bad_one_is_refused
         daemon.send_signal(signal.SIGTERM)
         assert (daemon.wait(30), works.read("Enable")) == (0, 0)
 
+    events = [line["event"] for line in works.log()]
+    assert (events[0], events[-1], "plan" in events) == ("started", "stopped", True)
+
 
 def test_in_advise_a_plan_is_followed_once_it_is_approved_from_the_command_line(works):
     with works.daemon("--set", "control.mode=advise"):
         until(lambda: any(line["event"] == "plan" for line in works.log()), "a plan")
-        plan = json.loads(standpipe("status", works.site, "--json").stdout)["latest_plan"]
+        plan = json.loads(in_process.standpipe("status", works.site, "--json").stdout)["latest_plan"]
         assert works.read("Heartbeat") == 0
-        assert standpipe("approve", works.site, 10**6).returncode == 2
+        assert in_process.standpipe("approve", works.site, 10**6).returncode == 2
 
         assert standpipe("approve", works.site, plan["number"]).returncode == 0
         works.wait_for_flow(PLANNED)
-        assert f"following plan {plan['number']}" in standpipe("status", works.site).stdout
+        assert f"following plan {plan['number']}" in in_process.standpipe("status", works.site).stdout
 
-        assert standpipe("mode", works.site, "shadow").returncode == 0
+        assert in_process.standpipe("mode", works.site, "shadow").returncode == 0
         works.wait_for_flow(LEVEL_CONTROL)
 
 
@@ -145,8 +138,8 @@ def test_a_hung_solver_delays_no_heartbeat_and_a_lost_plant_is_unhealthy(works):
 def test_shadow_bad_input_and_check_write_nothing(works):
     shadow = standpipe("run", works.site, "--cycles", 2, "--set", "control.mode=shadow")
     bad = standpipe("run", works.site, "--set", "links.pump.to=hil")
-    good_tags = standpipe("check", works.site, "--connect", "--json")
-    misspelt = standpipe("check", works.site, "--connect", "--set", 'tags."hill.volume".node=ns=2;s=Volumes')
+    good_tags = in_process.standpipe("check", works.site, "--connect", "--json")
+    misspelt = in_process.standpipe("check", works.site, "--connect", "--set", 'tags."hill.volume".node=ns=2;s=Volumes')
 
     assert [it.returncode for it in (shadow, bad, good_tags, misspelt)] == [0, 2, 0, 2]
     assert json.loads(good_tags.stdout)["readings"]["pump.flow"] == pytest.approx(LEVEL_CONTROL)

@@ -1,6 +1,5 @@
 """The daemon rationing over a real OPC UA link."""
 
-import threading
 from contextlib import contextmanager
 
 import pytest
@@ -15,6 +14,7 @@ from adapters.plant import connect, try_nodes
 from adapters.simulated_plant import simulated_plant
 from adapters.site_file import site_from
 from controller import InputError
+from tests.adapters.in_process import in_a_thread
 from tests.basins import PHASE, RELEASE, SHARE, allocated, hedged, monthly_record
 from tests.needs import free_port
 from tests.servers import until
@@ -31,19 +31,13 @@ def deployed(folder, document):
 
 @contextmanager
 def running(deployment):
-    clock, stop = FastClock(OCTOBER, 10), threading.Event()
+    clock = FastClock(OCTOBER, 10)
     server, plc = simulated_plant(deployment, clock, deployment.site.opcua.endpoint)
     with server, connect(deployment) as client, Daemon(deployment, None, clock, silent()) as daemon:
         assert try_nodes(deployment.site, client)[1] == []
-        clock.let_go()
-        thread = threading.Thread(target=daemon.run, args=[stop])
-        thread.start()
-        try:
+        with in_a_thread(daemon, clock):
             until(lambda: len(plc.following) == 2, "both setpoints", 30)
             yield daemon, plc
-        finally:
-            stop.set()
-            thread.join()
 
 
 def test_drought_writes_a_release_and_a_ration(tmp_path):

@@ -8,8 +8,9 @@ from adapters.decisions.again import agree, case_of, solved_again
 from adapters.examples import copy_example
 from adapters.journal import SqliteJournal
 from controller.loop.stopwatch import Stopwatch
+from tests import servers
+from tests.adapters.in_process import standpipe
 from tests.lived import PEAK, live_through, peak
-from tests.servers import standpipe
 
 
 def explain(path, *words):
@@ -44,7 +45,7 @@ def test_a_decision_is_explained_by_the_site_as_it_then_was(tmp_path):
     peak(tmp_path, PEAK.replace("0.3", "0.01"))
 
     decision = explain(path, "--at", "2026-03-02T18:01")
-    shown = standpipe("explain", path, "--plan", decision["plan"]["number"]).stdout
+    shown = servers.standpipe("explain", path, "--plan", decision["plan"]["number"]).stdout  # in another process
 
     assert (decision["mode"], decision["written"], decision["same"]) == ("auto", {"lift.flow": 0}, True)
     assert decision["plan"]["times"][0] == "2026-03-02T18:00:00+01:00"

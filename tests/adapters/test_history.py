@@ -2,11 +2,8 @@
 
 import json
 import math
-import threading
 import time
-from contextlib import contextmanager
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -19,9 +16,11 @@ from adapters.opcua.server import PlantServer, ServedNode
 from adapters.site_file import site_from
 from controller import InputError, forecast_at, plan_at, replay_between
 from controller.ports import Event
+from tests.adapters.faulty import answering
+from tests.adapters.in_process import standpipe
 from tests.historian import opcua_historian
 from tests.needs import free_port
-from tests.servers import influxdb, standpipe, until
+from tests.servers import influxdb, until
 from tests.sites import one_tank
 
 T0, NAN = 1709251200, math.nan  # 2024-03-01
@@ -271,29 +270,6 @@ def test_an_influxdb_that_limits_its_rows_still_gives_them_all(tmp_path, monkeyp
         assert flows(on_influx(limited), {"measurement": "flow", "interval": "1h"}) == exactly([29.5, 89.5, 149.5])
 
 
-@contextmanager
-def answering(status, body):
-    heard = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            heard.append((self.path, self.headers["Authorization"]))
-            self.send_response(status)
-            self.send_header("Location", "/elsewhere")
-            self.end_headers()
-            self.wfile.write(body.encode())
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", heard
-        finally:
-            server.shutdown()
-
-
 @pytest.mark.parametrize(
     ("status", "body", "words"),
     [
@@ -306,10 +282,11 @@ def answering(status, body):
 )
 def test_the_token_goes_in_a_header_once_and_into_no_message(tmp_path, status, body, words):
     (tmp_path / "token").write_text("hush\n")
-    with answering(status, body) as (url, heard), pytest.raises(InputError, match=words) as refusal:
-        flows({"influxdb": {"url": url, "bucket": "b", "token_file": "token"}}, {"measurement": "m"}, tmp_path)
+    faulty = answering(lambda _: (status, {"Location": "/elsewhere"}, body))
+    with faulty as server, pytest.raises(InputError, match=words) as refusal:
+        flows({"influxdb": {"url": server.url, "bucket": "b", "token_file": "token"}}, {"measurement": "m"}, tmp_path)
 
-    ((path, header),) = heard
+    (path,), (header,) = server.paths, server.tokens
     assert (header, "hush" in path, "hush" in str(refusal.value)) == ("Token hush", False, False)
 
 

@@ -17,6 +17,7 @@ from adapters.simulated_plant import simulated_plant
 from controller import InputError
 from controller.observe.ledger import Entry, Ledger
 from controller.site.trace import Trace
+from tests.adapters.in_process import in_a_thread
 from tests.historian import opcua_historian
 from tests.needs import free_port
 from tests.servers import until
@@ -62,17 +63,10 @@ def historian(works, monkeypatch):
 @contextmanager
 def running(works, state, *settings, now=NOW):
     deployment = Deployment.load(works[0], [f"control.state={state}", *settings], connect=False)
-    stop, clock = threading.Event(), FastClock(now, 1)
-    with Daemon(deployment, None, clock, silent()) as daemon:
-        clock.let_go()
-        thread = threading.Thread(target=daemon.run, args=[stop])
-        thread.start()
-        try:
-            until(lambda: daemon.loop.status.source == "plan", "a plan", 30)
-            yield daemon.loop
-        finally:
-            stop.set()
-            thread.join()
+    clock = FastClock(now, 1)
+    with Daemon(deployment, None, clock, silent()) as daemon, in_a_thread(daemon, clock):
+        until(lambda: daemon.loop.status.source == "plan", "a plan", 30)
+        yield daemon.loop
 
 
 def planned(loop, quantity="town.flow"):

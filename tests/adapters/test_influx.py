@@ -1,8 +1,6 @@
 import json
-import threading
 import time
 from email.utils import formatdate
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
 
 import pytest
@@ -11,6 +9,7 @@ from adapters.influx import Outbox
 from adapters.journal import SqliteJournal, store
 from adapters.site_file import site_from
 from controller.ports import Event
+from tests.adapters.faulty import answering
 from tests.needs import free_port
 from tests.rig import HEARTBEAT, Rig
 from tests.servers import influxdb, until
@@ -34,26 +33,8 @@ def influx(server):
 
 @pytest.fixture
 def faulty():
-    """A server that gives the status, headers and text that its `answer` makes of a body, and notes the bodies."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            fake.bodies.append(body := self.rfile.read(int(self.headers["Content-Length"])))
-            status, headers, text = fake.answer(body)
-            self.send_response(status)
-            for header in {**headers, "Content-Length": len(text)}.items():
-                self.send_header(*header)
-            self.end_headers()
-            self.wfile.write(text.encode())
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as fake:
-        fake.url, fake.bodies = f"http://127.0.0.1:{fake.server_port}", []
-        threading.Thread(target=fake.serve_forever, args=[0.01], daemon=True).start()
-        yield fake
-        fake.shutdown()
+    with answering() as server:
+        yield server
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from openpyxl import load_workbook
 from adapters.series_files import SeriesFiles
 from adapters.site_file import load_site
 from controller.errors import InputError
+from tests.adapters.in_process import standpipe
 from tests.needs import shared
-from tests.servers import standpipe
 
 PUBLISHED = {
     "demand/InflowData.xlsx": "Europe/Rome",

@@ -8,8 +8,8 @@ from adapters.examples import copy_example
 from adapters.new_site.from_epanet import write_site
 from adapters.site_file import load_site
 from controller import InputError, plan_at
+from tests.adapters.in_process import standpipe
 from tests.needs import ROOT, shared
-from tests.servers import standpipe
 from tests.small_network import network, plain_run
 
 ROBUST = 'models.robust={ kind = "robust_pumping", step = "1h", horizon = "24h" }'

@@ -7,14 +7,12 @@ import ssl
 import stat
 import threading
 import time
-from contextlib import closing, contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from adapters.cli import main
 from adapters.deployment import Deployment
 from adapters.opcua import security
 from adapters.opcua.certificates import ensure_identity, load_certificate
@@ -22,6 +20,8 @@ from adapters.opcua.client import POLICIES, OpcUaPlant, Security
 from adapters.plant import connect
 from controller.errors import PlantError
 from controller.observe.state import nodes_to_read, observe
+from tests.adapters.faulty import answering
+from tests.adapters.in_process import standpipe
 from tests.certificates import dated
 from tests.needs import free_port
 from tests.node_plc import LEVEL_CONTROL, PASSWORD, PLANNED, NodePlc
@@ -72,15 +72,9 @@ def plant(client):
         yield plant
 
 
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr("sys.argv", ["standpipe", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, "".join(capsys.readouterr())
-
-    return run
+def command(*arguments):
+    done = standpipe(*arguments)
+    return done.returncode, done.stdout + done.stderr
 
 
 def sha256_of(plc):
@@ -88,7 +82,7 @@ def sha256_of(plc):
 
 
 @pytest.fixture
-def site(plc, tmp_path, command):
+def site(plc, tmp_path):
     """With certificates exchanged, as an engineer does it."""
     site = plc.site(tmp_path, f"127.0.0.1:{free_port()}")
     assert command("certificate", "make", site)[0] == command("certificate", "trust", site, sha256_of(plc))[0] == 0
@@ -238,7 +232,7 @@ def test_a_certificate_of_ours_that_is_unfit_is_named(client, tmp_path, made, fa
 
 @pytest.mark.parametrize(("days", "fault"), [(5000, "expired on"), (-2, "is not valid until")])
 def test_a_servers_certificate_that_is_out_of_date_is_named_and_cannot_be_trusted(
-    plc, client, command, tmp_path, monkeypatch, days, fault
+    plc, client, tmp_path, monkeypatch, days, fault
 ):
     then = SimpleNamespace(time=lambda: time.time() + days * 86400)
     monkeypatch.setattr(security, "time", then)
@@ -251,7 +245,7 @@ def test_a_servers_certificate_that_is_out_of_date_is_named_and_cannot_be_truste
     assert plc.panel()["sessionsMade"] == 0
 
 
-def test_make_gives_a_key_that_only_its_owner_can_read_and_never_replaces_it(site, command):
+def test_make_gives_a_key_that_only_its_owner_can_read_and_never_replaces_it(site):
     pki = site.parent / "state/pki"
     before = {path.name: path.read_bytes() for path in pki.iterdir()}
     status, said = command("certificate", "make", site)
@@ -261,7 +255,7 @@ def test_make_gives_a_key_that_only_its_owner_can_read_and_never_replaces_it(sit
     assert stat.S_IMODE((pki / "standpipe.key.pem").stat().st_mode) == 0o600
 
 
-def test_a_server_is_trusted_only_by_its_own_fingerprint(plc, command, tmp_path):
+def test_a_server_is_trusted_only_by_its_own_fingerprint(plc, tmp_path):
     site, pin, digest = plc.site(tmp_path), tmp_path / "plc.der", sha256_of(plc)
     status, said = command("check", site, "--connect")
     assert (status, "so the server is not trusted" in said) == (2, True)
@@ -285,7 +279,7 @@ def test_a_server_is_trusted_only_by_its_own_fingerprint(plc, command, tmp_path)
     assert plc.panel()["sessionsMade"] == 0
 
 
-def test_a_renewal_changes_over_only_once_the_server_trusts_the_new_certificate(plc, site, command):
+def test_a_renewal_changes_over_only_once_the_server_trusts_the_new_certificate(plc, site):
     pki = site.parent / "state/pki"
     old, old_key = (pki / "standpipe.der").read_bytes(), (pki / "standpipe.key.pem").read_bytes()
     with connect(Deployment.load(site, [f"opcua.endpoint={plc.relay.url}"])) as plant:
@@ -306,28 +300,6 @@ def test_a_renewal_changes_over_only_once_the_server_trusts_the_new_certificate(
         assert recover(plant) <= 1
 
 
-@contextmanager
-def refusing_influxdb():
-    """Yields its URL, and the tokens that it was shown."""
-    shown = []
-
-    class Refuse(BaseHTTPRequestHandler):
-        def do_POST(self):
-            self.rfile.read(int(self.headers["Content-Length"]))
-            shown.append(self.headers["Authorization"])
-            self.send_error(401, explain=f"{shown[-1]} is not known")
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Refuse) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", shown
-        finally:
-            server.shutdown()
-
-
 def test_the_daemon_runs_the_plant_and_through_refused_logins_no_secret_reaches_a_log_a_page_or_the_journal(plc, site):
     token, log, state = "weir-token-0815", site.parent / "daemon.log", site.parent / "state"
     address, texts = f"http://{Deployment.load(site).site.control.listen}", []
@@ -346,8 +318,8 @@ def test_the_daemon_runs_the_plant_and_through_refused_logins_no_secret_reaches_
     def wait_for_flow(flow):
         until(lambda: plc.panel()["Flow"] == flow, f"a flow of {flow}")
 
-    with refusing_influxdb() as (url, shown):
-        options = ["--set", f'influxdb={{url="{url}", bucket="b", token_env="TOKEN"}}']
+    with answering(lambda _: (401, {}, f"Token {token} is not known")) as influx:
+        options = ["--set", f'influxdb={{url="{influx.url}", bucket="b", token_env="TOKEN"}}']
         options += ["--set", f"opcua.endpoint={plc.relay.url}"]
         with running([*STANDPIPE, "run", site, *options], log, {"TOKEN": token}) as daemon:
             wait_for_flow(PLANNED)
@@ -366,7 +338,7 @@ def test_the_daemon_runs_the_plant_and_through_refused_logins_no_secret_reaches_
             assert daemon.wait(60) == 0
 
     seen = plc.panel()
-    assert (seen["Enable"], seen["tooMany"], shown[0]) == (False, 0, f"Token {token}")
+    assert (seen["Enable"], seen["tooMany"], influx.tokens[0]) == (False, 0, f"Token {token}")
     assert {(name, kind) for name, kind, _ in seen["writes"]} == {
         ("Setpoint", "Float"),
         ("Enable", "Boolean"),

@@ -10,9 +10,9 @@ from adapters.report.page import headlines, page_of
 from adapters.report.recorded import read_recorded
 from adapters.site_file import load_site
 from controller import InputError, replay_between
+from tests.adapters.in_process import standpipe
 from tests.lived import PEAK, live_through, peak
 from tests.needs import ROOT
-from tests.servers import standpipe
 
 DAYS = "2026-03-02", "2026-03-04"
 

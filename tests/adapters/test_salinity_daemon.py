@@ -1,7 +1,5 @@
 """The daemon blending over a real OPC UA link."""
 
-import threading
-
 import pytest
 
 from adapters.clocks import FastClock
@@ -10,6 +8,7 @@ from adapters.logs import silent
 from adapters.plant import connect, try_nodes
 from adapters.simulated_plant import simulated_plant
 from controller import InputError
+from tests.adapters.in_process import in_a_thread
 from tests.adapters.test_drought_daemon import OCTOBER, deployed
 from tests.aquifers import PLANT, REMOVAL, WELLS, blended
 from tests.servers import until
@@ -19,19 +18,13 @@ def test_it_writes_source_flows_and_a_removal_ratio_and_hands_back(tmp_path):
     document = blended(models__blend__step=["10-01", "06-23"], models__blend__horizon="1 year")
     document["aquifers"]["wells"]["storativity_area"] = 10_000
     document["setpoints"]["plant.removal_ratio"]["unit"] = "%"
-    deployment, clock, stop = deployed(tmp_path, document), FastClock(OCTOBER, 10), threading.Event()
+    deployment, clock = deployed(tmp_path, document), FastClock(OCTOBER, 10)
     server, plc = simulated_plant(deployment, clock, deployment.site.opcua.endpoint)
     with server, connect(deployment) as client, Daemon(deployment, None, clock, silent()) as daemon:
         assert try_nodes(deployment.site, client)[1] == []
-        clock.let_go()
-        thread = threading.Thread(target=daemon.run, args=[stop])
-        thread.start()
-        try:
+        with in_a_thread(daemon, clock):
             until(lambda: len(plc.following) == 3, "all three setpoints", 30)
             written = [plc.image[node] for node in (WELLS, PLANT, REMOVAL)]
-        finally:
-            stop.set()
-            thread.join()
         until(lambda: not plc.following, "the hand-back", 30)
 
     assert written == pytest.approx([100 * 200 / 280, 100 * 80 / 280, 99.9], rel=1e-4)
