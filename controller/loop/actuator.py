@@ -33,7 +33,8 @@ class Actuator:
         self._enabled: set[str] = set()
 
     def expire(self, now: float) -> None:
-        """After so long without a heartbeat the PLC has taken over."""
+        """Before each reading of the plant. After so long without a heartbeat the PLC has taken over."""
+        self.heartbeat.looked_at = self._clock.now()
         if self.heartbeat.has_stopped(now):
             self.lose(dict.fromkeys(self.in_force, "the heartbeat has lapsed"))
             self.in_force = {}
@@ -178,8 +179,7 @@ class Actuator:
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
             failed = {quantity: "its intent could not be journalled" for quantity in due if wanted[quantity]}
         try:
-            if any(wanted[quantity] for quantity in due):
-                self.heartbeat.require_fresh(state)
+            self.heartbeat.require_fresh(state)  # even to hand back: the asset may have gone to local since
             failed |= self._write({quantity: write for quantity, write in due.items() if quantity not in failed})
         except PlantError as error:  # on a full disk there is no intent to tell of it
             self._record.add(Event(state.time, "write", {"values": {}, "failed": dict.fromkeys(due, str(error))}))

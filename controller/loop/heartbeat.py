@@ -15,6 +15,8 @@ class Heartbeat:
         self._node, self._plant, self._clock = control.heartbeat or "", plant, clock
         self.watchdog = control.watchdog.usual
         self.beats = 0
+        self.looked_at = -math.inf
+        """When the plant was last read, by the clock."""
         self.last_beat = self._last_echo = -math.inf
         self._count = 0.0
         self._last_read: float | None = None
@@ -39,7 +41,9 @@ class Heartbeat:
         self._sent_at = self._heard_at = self._clock.now()
 
     def require_fresh(self, state: State) -> None:
-        if self._clock.now() - state.time > self.watchdog:
+        """A clock that has stepped far back since may hide any length of time."""
+        now = self._clock.now()
+        if max(now - state.time, abs(now - self.looked_at)) > self.watchdog:
             raise PlantError("the readings grew older than the watchdog before they could be acted on")
 
     def beat(self, state: State) -> str:

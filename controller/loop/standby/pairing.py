@@ -214,9 +214,9 @@ class Pairing:
             self._knows.gap = None
 
     def _show_mark(self) -> None:
-        """In shadow the node is only cleared, and only if this process has set it."""
+        """In shadow the node is only cleared, and never by a process that could not have set it."""
         node, mark, refusal = self._pair.own.table.orders, self._mark, ""
-        if self._own_mark != mark and (mark or self._marked):
+        if self._own_mark != mark and (self._marked or self._site.control.mode != "shadow"):
             refusal = "it does not keep what is written"
             with suppress(PlantError):
                 refusal = self._plant.write({node: float(mark)}).get(node, refusal)

@@ -142,6 +142,16 @@ def test_an_order_that_never_reached_the_standby_makes_it_take_over_in_advise(pa
     assert (pair.second.status.mode, "standby:unsure" in pair.second.status.alarms) == ("auto", False)
 
 
+def test_shadow_that_is_the_first_order_after_a_restart_is_shown_on_the_plant_too(pair):
+    pair.second.peer_down = True
+    pair.first.restart()
+    pair.first.order("mode", "shadow")
+
+    pair.run(0.5)
+
+    assert (pair.leader, pair.second.status.mode) == (None, "advise")
+
+
 def test_a_cut_link_alone_is_an_alarm_and_does_not_keep_the_standby_from_auto(pair):
     pair.first.peer_down = pair.second.peer_down = True
     pair.run(1)
