@@ -1,38 +1,28 @@
-"""A re-solve of three tanks over 24 steps, beside RSOME on the same problems in the same run.
+"""A re-solve of three tanks over 24 steps, and of one over 96, beside two peers on the same problems in the same run.
 
     python -m benchmarks.resolve
 
-The problems are the hours of a day in a row, as the loop meets them. Both sides build, and solve with HiGHS; ours also
-forecasts and checks its plan. RSOME solves the full rule, so the costs show what the default rule gives up.
+The problems are hours in a row, as the loop meets them. The peers are RSOME, and the paper's formulation in Pyomo. All
+sides build, and solve with HiGHS; ours also forecasts and checks its plan. The peers solve the full rule, so the costs
+show what the default rule gives up. They take seconds, so they solve only the first few hours.
 """
 
 import sys
-from math import sin, tau
+from collections.abc import Callable, Iterator, Sequence
+from math import inf, sin, tau
 from random import Random
-from statistics import fmean
-from time import perf_counter
 from typing import Any
 
-from adapters.site_file import site_from
-from benchmarks import rsome_peer
-from controller.loop.planner import DirectSolver, Planner
-from controller.observe.ledger import Ledger
+from benchmarks.comparison import Comparison, Stopwatch, measure, report
 
-HOURS, TARGET, GAP = 12, 50, 1e-3
+Document = dict[str, Any]
+Town = Callable[[int, dict[str, float]], Document]
+"""A site as it looks from an hour, with the tanks at these volumes."""
+HOURS, TARGET, GAP = 24, 100, 1e-3
 
 
-def three_tanks(hour: int, volumes: dict[str, float]) -> dict[str, Any]:
-    """A town fed from a works and from wells, as it looks from this hour of a noisy day."""
-
-    def day(mean: float, swing: float, peak: int) -> dict[str, list[float]]:
-        hours = range(hour, hour + 24)
-        noise = [Random(f"{mean} {each}").uniform(0.9, 1.1) for each in hours]
-        return {
-            "steps": [
-                mean * (1 + swing * sin(tau * (h - peak + 6) / 24)) * n for h, n in zip(hours, noise, strict=True)
-            ]
-        }
-
+def three_tanks(hour: int, volumes: dict[str, float]) -> Document:
+    """A town fed from a works and from wells."""
     bands = {"low": (1000, 5000), "high": (300, 1300), "shore": (300, 1400)}
     pumps = {
         "main": ("works", "low", 1200, 0.4),
@@ -40,6 +30,26 @@ def three_tanks(hour: int, volumes: dict[str, float]) -> dict[str, Any]:
         "across": ("low", "shore", 200, 0.15),
         "well": ("wells", "shore", 90, 0.6),
     }
+    return _town(range(hour, hour + 24), volumes, bands, pumps, (400, 90, 100))
+
+
+def one_tank(hour: int, volumes: dict[str, float]) -> Document:
+    """The same two supplies, over four days."""
+    pumps = {"main": ("works", "low", 900, 0.4), "well": ("wells", "low", 150, 0.6)}
+    return _town(range(hour, hour + 96), volumes, {"low": (1000, 5000)}, pumps, (590,))
+
+
+def _town(
+    hours: range,
+    volumes: dict[str, float],
+    bands: dict[str, tuple[int, int]],
+    pumps: dict[str, tuple[str, str, int, float]],
+    means: Sequence[float],
+) -> Document:
+    def day(mean: float, swing: float, peak: int) -> dict[str, list[float]]:
+        waves = ((1 + swing * sin(tau * (h - peak + 6) / 24), Random(f"{mean} {h}").uniform(0.9, 1.1)) for h in hours)
+        return {"steps": [mean * wave * noise for wave, noise in waves]}
+
     return {
         "format": 1,
         "timezone": "UTC",
@@ -59,38 +69,72 @@ def three_tanks(hour: int, volumes: dict[str, float]) -> dict[str, Any]:
         },
         "demands": {
             f"{name}_zone": {"from": name, "flow": day(mean, 0.4, 11), "uncertainty": 0.15}
-            for name, mean in zip(bands, (400, 90, 100), strict=True)
+            for name, mean in zip(bands, means, strict=True)
         },
         "tariffs": {"grid": {"price": day(0.2, 0.5, 17)}},
-        "models": {"pumping": {"kind": "robust_pumping", "step": "1h", "horizon": "24h"}},
+        "models": {"pumping": {"kind": "robust_pumping", "step": "1h", "horizon": f"{len(hours)}h"}},
     }
 
 
-def main() -> int:
-    first = three_tanks(0, {})
-    rsome_peer.solve(first)  # neither side is timed while it loads its libraries
-    solver = DirectSolver(site_from(first), "pumping")
-    volumes: dict[str, float] = {}
-    ours, theirs, gaps = [], [], []
-    for hour in range(HOURS + 1):
-        document = three_tanks(hour, volumes)
-        site = site_from(document)
-        started = perf_counter()
-        now = {name: tank.initial for name, tank in site.tanks.items()}
-        plan = solver.solve(Planner(site, "pumping", Ledger(300), 0).situation(0, now, {}, {}))
-        ours.append(perf_counter() - started)
-        started = perf_counter()
-        cost = rsome_peer.solve(document)
-        theirs.append(perf_counter() - started)
-        gaps.append(plan.figures["cost"] / cost - 1)
-        volumes = {name: float(plan.series[f"{name}.volume"][0]) for name in site.tanks}
+def ours(watch: Stopwatch, town: Town) -> list[tuple[Document, float]]:
+    """Each hour's problem and its cost. Each starts where the last plan's first step ended."""
+    from adapters.site_file import site_from
+    from controller.loop.planner import DirectSolver, Planner
+    from controller.observe.ledger import Ledger
 
-    ratio = fmean(theirs[1:]) / fmean(ours[1:])
-    print(f"Standpipe  first solve {ours[0] * 1e3:.1f} ms; mean of {HOURS} re-solves {fmean(ours[1:]) * 1e3:.1f} ms")
-    print(f"RSOME      mean {fmean(theirs[1:]) * 1e3:.0f} ms")
-    print(f"{ratio:.0f} times faster (target {TARGET}); cost from {min(gaps):+.4%} to {max(gaps):+.4%} of RSOME's")
-    return int(ratio < TARGET or max(gaps) > GAP or min(gaps) < -1e-6)
+    solver, volumes, solved = DirectSolver(site_from(town(0, {})), "pumping"), dict[str, float](), []
+    for hour in range(HOURS + 1):
+        site = site_from(document := town(hour, volumes))
+        with watch if hour else Stopwatch():
+            now = {name: tank.initial for name, tank in site.tanks.items()}
+            plan = solver.solve(Planner(site, "pumping", Ledger(300), 0).situation(0, now, {}, {}))
+        volumes = {name: float(plan.series[f"{name}.volume"][0]) for name in site.tanks}
+        solved.append((document, plan.figures["cost"]))
+    return solved[1:]
+
+
+def in_rsome(watch: Stopwatch, documents: Sequence[Document]) -> list[tuple[Document, float]]:
+    from benchmarks import rsome_peer
+
+    return _timed(watch, rsome_peer.solve, documents)
+
+
+def in_pyomo(watch: Stopwatch, documents: Sequence[Document]) -> list[tuple[Document, float]]:
+    from tests.oracles import affine_rule
+
+    return _timed(watch, lambda it: best.cost if (best := affine_rule.solve(it)) else inf, documents)
+
+
+def _timed(
+    watch: Stopwatch, solve: Callable[[Document], float], documents: Sequence[Document]
+) -> list[tuple[Document, float]]:
+    brief = {"pumping": documents[0]["models"]["pumping"] | {"horizon": "3h"}}
+    solve(documents[0] | {"models": brief})  # no side is timed while it loads its libraries
+    solved = []
+    for document in documents:
+        with watch:
+            solved.append((document, solve(document)))
+    return solved
+
+
+def compared(name: str, town: Town, hours: int) -> Comparison:
+    """`hours` is how many of the problems RSOME solves. Pyomo solves one."""
+    our = measure("Standpipe", ours, town)
+    documents, costs = zip(*our.answer, strict=True)
+    rsome = measure("RSOME", in_rsome, documents[:hours])
+    pyomo = measure("the paper's, in Pyomo", in_pyomo, documents[:1])
+    gaps = [cost / best - 1 for it in (rsome, pyomo) for cost, (_, best) in zip(costs, it.answer, strict=False)]
+    checks = {
+        f"at least {TARGET} times faster than RSOME": rsome.seconds >= TARGET * our.seconds,
+        f"the costs are within {GAP:.1%}: {min(gaps):+.4%} to {max(gaps):+.4%}": -1e-6 < min(gaps) <= max(gaps) <= GAP,
+    }
+    return Comparison(name, [our, rsome, pyomo], checks, lambda solved: f"the first hour costs {solved[0][1]:.2f}")
+
+
+def comparisons() -> Iterator[Comparison]:
+    yield compared("Robust re-solve, 3 tanks by 24 steps", three_tanks, 12)
+    yield compared("Robust re-solve, 1 tank by 96 steps", one_tank, 2)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(comparisons()))

@@ -39,7 +39,7 @@ def reach_of(node: str, network: Network, *, everything: bool) -> Reach:
             links.add(link)
             nodes |= {network.links[link].origin, network.links[link].to or junction}
     prompt = links.intersection(network.balancing.values())
-    return Reach(frozenset({node, *prompt}), frozenset(links - prompt), frozenset(nodes))
+    return Reach(frozenset({*nodes, *prompt}), frozenset(links - prompt), frozenset(nodes))
 
 
 def by_error(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: int) -> Responses:
@@ -70,13 +70,16 @@ def by_error(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: in
     response: Ints = np.append(single.indices, count + np.arange(extra))
     sizes = csr_array((weights, (limit, response)), shape=(limited.shape[0], count + extra))
     defined = assembled([conserved, None], [sums, -sparse.eye_array(extra)])
-    width = lp.width
+    at_errors = (np.ones(errors), (error_rows, np.arange(errors)))
+    debts, forced = csr_array(at_errors, shape=(defined.shape[0], errors)), csr_array((limited.shape[0], errors))
+    flows = responses[(np.arange(errors) * lp.width + lp.flows[:, None]).ravel()]
+    shape = len(lp.flows), errors
 
     def of_flows(values: Floats, _: Floats) -> Floats:
         positive, negative = values.reshape(2, -1)[:, :count]
-        return np.asarray(responses @ (positive - negative)).reshape(-1, width)
+        return np.asarray(flows @ (positive - negative)).reshape(shape)
 
-    return Responses(assembled([defined, -defined]), error_rows, assembled([sizes, sizes]), of_flows)
+    return Responses(assembled([defined, -defined]), debts, assembled([sizes, sizes]), forced, of_flows)
 
 
 def _responses(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: int) -> csr_array:

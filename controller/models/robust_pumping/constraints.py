@@ -29,6 +29,9 @@ class Problem:
     def value(self, part: str, word: str) -> Floats:
         return self.situation.outlook.values[f"{part}.{word}"]
 
+    def fullest(self, tank: str) -> float:
+        return max(self.site.tanks[tank].overflow, self.situation.volumes[tank])
+
     def per_step(self, flow: Floats | float) -> Floats:
         return flow * self.situation.outlook.grid.seconds / self.unit
 
@@ -56,10 +59,12 @@ def declare_flows_and_storage(lp: Formulation, problem: Problem) -> None:
     for name in site.links:
         lp.flow[name] = lp.columns(lp.steps)
     for name in site.sources:
-        if name in site.network.drawn_at.values() or not site.network.out_of[name]:
+        # A limit on several links is put on a flow of the source's own: a debt can then pass from one to another.
+        links = len(site.network.out_of[name])
+        if name in site.network.drawn_at.values() or not links or (links > 1 and _is_limited(problem, name)):
             lp.flow[name] = lp.columns(lp.steps)
-    for name, tank in site.tanks.items():
-        lp.volume[name] = lp.columns(lp.steps, high=max(tank.overflow, problem.situation.volumes[name]) / problem.unit)
+    for name in site.tanks:
+        lp.volume[name] = lp.columns(lp.steps, high=problem.fullest(name) / problem.unit)
 
 
 def conserve_water(lp: Formulation, problem: Problem) -> None:
@@ -73,9 +78,8 @@ def conserve_water(lp: Formulation, problem: Problem) -> None:
         terms: list[Term] = [(lp.shortfall[node][0], 1.0), (lp.spill[node], -1.0)]
         if node in site.sources:
             terms.append((lp.flow[node], 1.0))
-        else:
-            terms += [(lp.flow[link], 1.0) for link in site.network.into[node]]
-            terms += [(lp.flow[link], -1.0) for link in site.network.out_of[node]]
+        terms += [(lp.flow[link], 1.0) for link in site.network.into[node]]
+        terms += [(lp.flow[link], -1.0) for link in site.network.out_of[node]]
         if node in site.tanks:
             terms += [(lp.volume[node], -1.0), (lp.volume[node][:-1], 1.0)]
             draw[0] -= problem.situation.volumes[node] / problem.unit
@@ -117,8 +121,8 @@ def limit_rates_of_change(lp: Formulation, problem: Problem) -> None:
 def limit_sources_and_junctions(lp: Formulation, problem: Problem) -> None:
     site = problem.site
     for name in site.sources:
-        least, most = problem.value(name, "min_flow"), problem.value(name, "max_flow")
-        if least.any() or np.isfinite(most).any():
+        if _is_limited(problem, name):
+            least, most = problem.value(name, "min_flow"), problem.value(name, "max_flow")
             draft = lp.quantity([(columns, 1.0) for columns in _drafts(lp, site, name)])
             lp.at_most(draft, problem.per_step(most), Rank.CAPACITY)
             lp.at_least(draft, problem.per_step(least if least.any() else -np.inf), Rank.MIN_FLOW)
@@ -142,7 +146,9 @@ def keep_tanks_in_band(lp: Formulation, problem: Problem) -> None:
         volume = lp.quantity([(lp.volume[name], 1.0)])
         bottom = problem.value(name, "min_volume") / problem.unit
         lp.at_least(volume, bottom, Rank.BAND)
-        lp.at_most(volume, problem.value(name, "max_volume") / problem.unit, Rank.BAND)
+        lp.at_most(
+            volume, np.minimum(problem.value(name, "max_volume"), problem.fullest(name)) / problem.unit, Rank.BAND
+        )
         lp.at_least(volume[-1:], problem.value(name, "final_volume")[-1] / problem.unit, Rank.FINAL)
         # A quota is worth going below the band for, but not running a tank dry.
         lp.at_least(volume, bottom / 2, Rank.RESERVE, robust=False)
@@ -173,7 +179,7 @@ def _unit_costs(lp: Formulation, problem: Problem) -> dict[str, Floats]:
     costs = {name: problem.value(name, "cost") for name in lp.flow}
     windfall = 0.0
     for name, link in site.links.items():
-        if link.origin in site.sources:
+        if link.origin in site.sources and link.origin not in lp.flow:
             costs[name] = costs[name] + problem.value(link.origin, "cost")
         if link.tariff:
             electricity = problem.value(name, "energy") * problem.value(link.tariff, "price")
@@ -210,4 +216,8 @@ def _energy(lp: Formulation, problem: Problem, tariff: str) -> list[Term]:
 
 
 def _drafts(lp: Formulation, site: Site, source: str) -> list[Ints]:
-    return [lp.flow[name] for name in (*site.network.out_of[source], source) if name in lp.flow]
+    return [lp.flow[name] for name in ([source] if source in lp.flow else site.network.out_of[source])]
+
+
+def _is_limited(problem: Problem, source: str) -> bool:
+    return bool(problem.value(source, "min_flow").any() or np.isfinite(problem.value(source, "max_flow")).any())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -128,7 +128,26 @@ class Formulation:
         if np.isfinite(bounds).any():
             self.sides.append(Side(rows, sign, bounds, rank, robust))
 
-    @property
+    @cached_property
+    def flows(self) -> Ints:
+        """Their columns, by flow and step."""
+        return _joined(self.flow.values())
+
+    @cached_property
+    def volumes(self) -> Ints:
+        return _joined(self.volume.values())
+
+    @cached_property
+    def given_up(self) -> Ints:
+        """The columns of all shortfalls and spills."""
+        return _joined([*(own for own, _ in self.shortfall.values()), *self.spill.values()])
+
+    @cached_property
+    def ranks(self) -> Ints:
+        """Of each bound."""
+        return np.repeat([side.rank for side in self.sides], [len(side.rows) for side in self.sides])
+
+    @cached_property
     def widths(self) -> Floats:
         """Of the errors, by node and step."""
         return np.concatenate([[], *self.spread.values()])
@@ -149,3 +168,21 @@ class Formulation:
         for columns, weight in terms:
             weights[columns] += weight
         return weights
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The bounds of the plan's columns, and an upper bound for each row of the formulation's sides."""
+
+    low: Floats
+    high: Floats
+    bounds: Floats
+
+    @staticmethod
+    def of(lp: Formulation) -> Limits:
+        bounds = np.concatenate([side.sign * side.bound for side in lp.sides])
+        return Limits(np.concatenate(lp.low), np.concatenate(lp.high), bounds)
+
+
+def _joined(columns: Iterable[Ints]) -> Ints:
+    return np.array(list(columns), dtype=np.int64).ravel()

@@ -1,99 +1,132 @@
 """The rule in a form that grows only as fast as the plan itself: all errors are pooled.
 
-An error is a debt of water at its node. A link that responds passes some of the debt to its other end, and a source
-cancels it. Since a limit feels only the sum of the responses' sizes, it does not matter whose debt is passed on. So one
-flow of debt through the network stands for all the errors, once they are `lag` steps old; before that they follow the
-balancing links to a tank, and wait there. Afterwards each error gets its response by mixing: what leaves a node is
-made up like what is there.
-
-This gives up only the responses that offset each other within one limit, and those that run ahead of the debt.
+An error is a debt of water at its node. At first it has no choice: it follows the balancing links to a tank, and waits
+there for `lag` steps. From then on a link that responds passes some of the debt to its other end, and a source cancels
+it. Since a limit feels only the sum of the responses' sizes, it does not matter whose debt is passed on. So one flow of
+debt stands for all the errors. Afterwards each gets its response by mixing: what leaves a node is made up like what is
+there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
 
 from controller.models.robust_pumping.counterpart import Responses
 from controller.models.robust_pumping.formulation import Formulation
 from controller.site.trace import Floats, Ints
 
-
-def pooled(lp: Formulation, prompt: Collection[str], lag: int) -> Responses:
-    """`prompt` names the flows that follow from a balance, and so respond without the lag."""
-    steps, width, balances = lp.steps, lp.width, lp.balances.matrix(lp.width)
-    flows, volumes, tank_rows = _joined(lp.flow.values()), _joined(lp.volume.values()), _rows(lp, lp.volume)
-    is_prompt = np.array([name in prompt for name in lp.flow], dtype=bool)
-    at_once = flows[is_prompt.repeat(steps)]
-
-    def by_tank(offsets: Collection[int]) -> csr_array:
-        within = sum((sparse.eye_array(steps, k=-age) for age in offsets if age < steps), csr_array((steps, steps)))
-        return csr_array(sparse.kron(sparse.eye_array(len(lp.volume)), within))
-
-    arrivals, plan = sparse.eye_array(lp.balances.count, format="csc")[:, tank_rows], sparse.eye_array(width).tocsc()
-    fresh, ripe = balances[:, at_once], balances[:, flows]
-    # Columns: fresh debt up and down the prompt flows, and where it arrives; ripe debt up and down all flows, and held.
-    equalities = sparse.block_array(
-        [
-            [fresh, -fresh, arrivals, None, None, None],
-            [None, None, -arrivals @ by_tank([lag]), ripe, -ripe, -balances[:, volumes]],
-        ]
-    )
-    waiting = plan[:, volumes] @ by_tank(range(lag))
-    sizes = sparse.hstack(
-        [plan[:, at_once], plan[:, at_once], waiting, plan[:, flows], plan[:, flows], plan[:, volumes]]
-    )
-    cuts = np.cumsum([len(at_once), len(at_once), len(volumes), len(flows), len(flows)])
-    error_rows = _rows(lp, lp.spread)
-    ends = balances[np.arange(0, lp.balances.count, steps)][:, flows[::steps]].toarray()
-    tanks, origins = tank_rows[::steps] // steps, error_rows[::steps] // steps
-
-    def of_flows(values: Floats, widths: Floats) -> Floats:
-        parts = (part.reshape(-1, steps).T for part in np.split(values.clip(0), cuts))
-        fresh_up, fresh_down, arrived, up, down, held = parts
-        moved_at_once, arriving = _mixing(ends[:, is_prompt], fresh_up - fresh_down, tanks, arrived)
-        moved, staying = _mixing(ends, up - down, tanks, held)
-        responses = np.zeros((steps, len(lp.flow), len(origins), steps))
-        own = widths.reshape(-1, steps).T[:, None, :]
-        step = np.arange(steps)
-        responses[step[:, None], is_prompt.nonzero()[0], :, step[:, None]] = moved_at_once[:, :, origins] * own
-        matured, debts = arriving[:, :, origins] * own, np.zeros((len(tanks), len(origins), steps))
-        for now in range(lag, steps):
-            debts[:, :, now - lag] = matured[now - lag]
-            flat = debts.reshape(len(tanks), len(widths))
-            responses[now] += (moved[now][:, tanks] @ flat).reshape(responses.shape[1:])
-            debts = (staying[now][:, tanks] @ flat).reshape(debts.shape)
-        by_column = np.zeros((len(widths), width))
-        by_column[:, flows] = responses.transpose(2, 3, 1, 0).reshape(len(widths), len(flows))
-        return by_column
-
-    swings = abs(lp.limited.matrix(width)) @ sizes
-    return Responses(csr_array(equalities), error_rows, csr_array(swings), of_flows)
+DUST = 1e-12
+_DENSE = 150
 
 
-def _mixing(ends: Floats, passed: Floats, tanks: Ints, kept: Floats) -> tuple[Floats, Floats]:
-    """For each step, how one unit of debt at each node moves each flow, and how much of it each tank is left with.
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """Ways to deal with one unit of debt. Each takes it from one balance, and changes nothing in any earlier step."""
 
-    `ends` is 1 where a flow enters a node and -1 where it leaves one. `passed` and `kept` are by step.
-    """
-    across = ends * passed[:, None, :]
-    leaving, coming = across.clip(0), (across < 0).astype(float)
-    total = leaving.sum(axis=2)
-    # The trace of debt that every tank keeps, and that every node loses, makes a circle of idle responses harmless.
-    total[:, tanks] += kept + 1e-12
-    total = total * (1 + 1e-12) + 1e-30
-    shares = (leaving / total[:, :, None]).transpose(0, 2, 1)
-    through = np.linalg.inv(np.eye(len(ends)) - coming @ shares)
-    stays = (kept + 1e-12) / total[:, tanks]
-    return np.sign(passed)[:, :, None] * (shares @ through), stays[:, :, None] * through[:, tanks]
+    takes: Ints
+    effects: csc_array
+    """By column of the plan, and move."""
+
+    def __getitem__(self, chosen: Ints) -> Moves:
+        return Moves(self.takes[chosen], self.effects[:, chosen])
+
+    def __add__(self, other: Moves) -> Moves:
+        return Moves(np.append(self.takes, other.takes), csc_array(sparse.hstack([self.effects, other.effects])))
 
 
-def _joined(columns: Collection[Ints]) -> Ints:
-    return np.array(list(columns), dtype=np.int64).ravel()
+class Pool:
+    """`follows` names, for each node that stores nothing, the flow that follows from its balance without the lag."""
+
+    def __init__(self, lp: Formulation, follows: Mapping[str, str], lag: int) -> None:
+        self.balances, self._flows = csc_array(lp.balances.matrix(lp.width)), lp.flows
+        forced = _forced(lp, self.balances, follows, lag)
+        own = np.array([lp.balance_of[node] for node in lp.spread]).ravel()
+        debts = csr_array(sparse.eye_array(lp.balances.count, format="csc")[:, own] - self.balances @ forced)
+        self._debts, self._forced = debts.tocoo(), csr_array(forced)[self._flows].tocoo()
+        self._ripe = (np.arange(lp.balances.count) % lp.steps)[:, None] >= own % lp.steps + lag
+
+        # The simplest moves: into a tank's next step, which come first, or over one link either way.
+        plan = sparse.eye_array(lp.width, format="csc")
+        single = csc_array(sparse.hstack([-plan[:, lp.volumes], plan[:, self._flows], -plan[:, self._flows]]))
+        moved = csc_array(self.balances @ single).tocoo()
+        self.moves = Moves(moved.row[moved.data > 0].astype(np.int64), single[:, moved.col[moved.data > 0]])
+        self._simplest = self._parts(self.moves)
+        limited = lp.limited.matrix(lp.width)
+        equalities, swings = self.balances @ self.moves.effects, abs(limited @ self.moves.effects)
+        self.responses = Responses(
+            csr_array(equalities), debts, csr_array(swings), csr_array(abs(limited @ forced)), self.mix
+        )
+
+    def mix(self, amounts: Floats, widths: Floats, more: Moves | None = None) -> Floats:
+        """The response of each flow in each step to each error. `amounts` are of the simplest moves, then of `more`."""
+        takes, left, flows = self._parts(self.moves + more) if more else self._simplest
+        count, debts, forced, amounts = self.balances.shape[0], self._debts, self._forced, amounts.clip(0)
+        owed = debts.data * widths[debts.col]
+        coming = np.bincount(debts.row, owed, count) + np.bincount(left.row, left.data * amounts[left.col], count)
+        # Were less taken to be there than has come, a circle of idle moves could magnify the solver's rounding.
+        there = np.maximum(np.bincount(takes, amounts, count), coming) * (1 + DUST) + DUST
+        shares, places = amounts / there[takes], np.arange(count)
+
+        def entries(of: sparse.coo_array) -> tuple[Floats, Ints, Ints]:
+            (used,) = shares[of.col].nonzero()
+            return of.data[used] * shares[of.col[used]], of.row[used], takes[of.col[used]]
+
+        through = np.zeros((count, len(widths)), order="F")
+        through[debts.row, debts.col] = owed
+        passed, to, origin = entries(left)
+        system = _matrix(
+            np.append(-passed, np.ones(count)), np.append(to, places), np.append(origin, places), count, count
+        )
+        through = splu(system).solve(through) if isinstance(system, csc_array) else np.linalg.solve(system, through)
+        through *= self._ripe  # or rounding could carry a debt to an earlier step
+        responses = _matrix(*entries(flows), len(self._flows), count) @ through
+        responses[forced.row, forced.col] += forced.data * widths[forced.col]
+        return np.asarray(responses)
+
+    def _parts(self, moves: Moves) -> tuple[Ints, sparse.coo_array, sparse.coo_array]:
+        """Where each move takes its debt, where it leaves it, and how it moves the flows."""
+        left = csc_array(sparse.eye_array(self.balances.shape[0], format="csc")[:, moves.takes])
+        left = without_dust(left - self.balances @ moves.effects)
+        return moves.takes, left.tocoo(), csr_array(moves.effects)[self._flows].tocoo()
 
 
-def _rows(lp: Formulation, nodes: Collection[str]) -> Ints:
-    return _joined([lp.balance_of[node] for node in nodes])
+def _matrix(values: Floats, rows: Ints, columns: Ints, height: int, width: int) -> Floats | csc_array:
+    """A small one is dense, since making a sparse one would take longer than using it."""
+    if width > _DENSE:
+        return csc_array((values, (rows, columns)), shape=(height, width))
+    return np.bincount(rows * width + columns, values, height * width).reshape(height, width).astype(float, copy=False)
+
+
+def without_dust(matrix: csc_array | csr_array) -> csc_array:
+    """Without what rounding leaves of entries that cancel."""
+    clean = csc_array(matrix)
+    clean.data[np.abs(clean.data) < DUST] = 0.0
+    clean.eliminate_zeros()
+    return clean
+
+
+def _forced(lp: Formulation, balances: csc_array, follows: Mapping[str, str], lag: int) -> csc_array:
+    """By column of the plan and error, the response until the lag is over."""
+    nodes, step = list(lp.balance_of), np.arange(lp.steps)
+    entries: list[tuple[Ints, Ints, Floats]] = [(step[:0], step[:0], np.zeros(0))]
+    for index, origin in enumerate(lp.spread):
+        errors, node = index * lp.steps + step, origin
+        while node in follows:
+            flow = lp.flow[follows[node]]
+            own = slice(*balances.indptr[flow[0] : flow[0] + 2])
+            ends = {
+                nodes[row // lp.steps]: sign
+                for row, sign in zip(balances.indices[own], balances.data[own], strict=True)
+            }
+            entries.append((flow, errors, np.full(lp.steps, ends.pop(node))))
+            node = next(iter(ends), "")
+        for age in range(lag if node in lp.volume else 0):
+            entries.append((lp.volume[node][age:], errors[: lp.steps - age], np.full(lp.steps - age, -1.0)))
+    columns, errors, signs = map(np.concatenate, zip(*entries, strict=True))
+    return csc_array((signs, (columns, errors)), shape=(lp.width, len(lp.widths)))
