@@ -5,38 +5,33 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import time
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from controller.errors import Problem, suggest
 from controller.site.calendar import HOUR, MINUTE, Calendar, Duration
 from controller.site.generated import District, Streamflow
-from controller.site.series import Constant, Pattern, Record, Series
+from controller.site.series import Constant, Pattern, Series
+from controller.site.series_forms import SIGNED, constant, series_from
 from controller.site.stored import StoredSeries
-from controller.site.table import LARGEST as LARGEST
 from controller.site.table import NotNegative
 from controller.site.table import Plain as Plain
 from controller.site.table import Table as Table
-from controller.site.table import UnknownKey as UnknownKey
 from controller.site.table import number as number
 from controller.site.table import written as written
 from controller.site.trace import Trace
-from controller.site.units import Measure, Units, factor
+from controller.site.units import Measure, Units
 
 if TYPE_CHECKING:
     from controller.site.history import Historians, Request
 
 ReadHistory = Callable[["Historians", "Request"], Trace | None]
 """None if a daemon has yet to read it. Raises `ValueError`."""
-
-_IMPOSSIBLE = {"flow": 1e6, "energy": 1e6, "salinity": 1e6}  # in m3/s, kWh/m3 and mg/L: far beyond anything real
-_FORMS = ("daily", "weekly", "monthly", "steps", "file", "history", "streamflow", "district")
 
 
 @dataclass(frozen=True)
@@ -59,12 +54,6 @@ class Omission(Problem):
 def context_of(info: ValidationInfo) -> Context:
     assert isinstance(info.context, Context)
     return info.context
-
-
-def _possible(value: float, size: float, measure: Measure) -> float:
-    if value * size > _IMPOSSIBLE.get(measure, math.inf):
-        raise ValueError(f"{value:g} is too large for any real {measure}. Check its unit, or leave the key out.")
-    return value * size
 
 
 def time_zone(name: object) -> ZoneInfo:
@@ -183,122 +172,11 @@ class SeriesTable(Table):
     """A factor on every value, as well as `unit`, such as an exchange rate."""
 
     def series(self, measure: Measure, context: Context) -> Series:
-        forms = [form for form in _FORMS if getattr(self, form) is not None]
-        if len(forms) != 1:
-            raise ValueError(f"a series takes exactly one of {', '.join(_FORMS[:-1])} and {_FORMS[-1]}. Give one.")
-        self._refuse_stray_keys(forms[0])
-        if generator := self.streamflow or self.district:
-            return self._generated(forms[0], generator, measure, context)
-        if self.history is not None:
-            return self._stored(self.history, measure, context)
-        if self.file is not None:
-            return self._recorded(self.file, measure, context)
-        size, totals = self._size(measure, context)
-        scaled = [number(value * self.scale, signed=measure in ("price", "cost")) for value in getattr(self, forms[0])]
-        values = tuple(_possible(value, size, "volume" if totals else measure) for value in scaled)
-        return Pattern(forms[0], values, totals)  # type: ignore[arg-type]
-
-    def _refuse_stray_keys(self, form: str) -> None:
-        generated = form in ("streamflow", "district", "history")
-        if not generated and (self.start, self.end) != (None, None):
-            key = "to" if self.start is None else "from"
-            raise ValueError(f'"{key}" belongs to a generated series or a history. Remove it.')
-        if self.fallback is not None and form != "history":
-            raise ValueError('"fallback" belongs to a history. Remove it.')
-        allowed = {form, "fallback", "unit", "scale", *(("known", "start", "end") if generated else ())}
-        if form != "file" and (stray := sorted(self.model_fields_set - allowed)):
-            raise ValueError(f'"{stray[0]}" belongs to a series from a file. Remove it.')
-
-    def _known_or(self, default: Literal["after", "always"]) -> Literal["after", "always"] | float:
-        return default if self.known is None else self.known
-
-    def _generated(self, form: str, generator: Streamflow | District, measure: Measure, context: Context) -> Record:
-        if measure != "flow":
-            raise ValueError(f'"{form}" gives flows, and this is not a flow. Use a number, a pattern or a file.')
-        calendar = context.calendar
-        start = calendar.instant("1950-01-01") if self.start is None else self.start
-        end = calendar.instant("2100-01-01") if self.end is None else self.end
-        if end <= start:
-            raise ValueError(f"to ({calendar.show(end)}) is not after from ({calendar.show(start)}). Correct one.")
-        size, totals = self._size(measure, context)
-        rows = generator.rows(start, end, calendar)
-        values = rows.values * number(self.scale) / (np.diff(rows.edges) if totals else 1.0)
-        _possible(values.max(), size, measure)
-        known = self._known_or("always" if self.district else "after")
-        return Record(f"the generated {form}", Trace(rows.edges, values * size), known)
-
-    def _recorded(self, file: str, measure: Measure, context: Context) -> Record:
-        size, totals = self._size(measure, context)
-        if totals and self.max_hold:
-            raise ValueError(f'"max_hold" is for rates, and "{self.unit}" makes each row a total. Remove one of them.')
-        rows = context.read_file(self, self.timezone or context.calendar.zone, measure)
-        return self._record(file, rows, size, totals, measure, context)
-
-    def _stored(self, stored: StoredSeries, measure: Measure, context: Context) -> Series:
-        if not (context.historians and context.read_history):
-            raise ValueError("its historian is not asked while the tables that describe it have problems. Mend those.")
-        if self.start is not None and self.end is not None and self.end <= self.start:
-            raise ValueError('"to" is not after "from". Correct one.')
-        known = self._known_or("after")
-        request = context.historians.of_series(stored, self.start, self.end, published=known != "after")
-        query, unit = request.query, self.unit or request.query.unit
-        if query.totaliser and measure != "flow":
-            raise ValueError("a totaliser gives a flow, and this is not a flow. Name another value.")
-        size, totals = self.model_copy(update={"unit": unit})._size("volume" if query.totaliser else measure, context)
-        if totals and not stored.interval:
-            raise ValueError(
-                f"a volume in {unit} is no flow. Add totaliser = true, or the interval that each value sums."
-            )
-        fallback = None if self.fallback is None else _series(self.fallback, measure, context)
-        rows = context.read_history(context.historians, request)
-        if rows is None and fallback is not None:
-            return fallback
-        if rows is None:
-            return Record(str(query), Trace.empty(), known, may_be_empty=True)
-        if (gaps := np.isnan(rows.values).mean()) >= 0.25:
-            context.warnings.append(
-                f"{query}: {gaps:.0%} of it is gaps. If values are stored far apart, raise max_hold."
-            )
-        return replace(self._record(str(query), rows, size, totals, measure, context), may_be_empty=fallback is None)
-
-    def _record(self, file: str, rows: Trace, size: float, totals: bool, measure: Measure, context: Context) -> Record:
-        signed = measure in ("price", "cost", "temperature")
-        with np.errstate(over="ignore"):
-            values = rows.values * (size * self.scale) / (np.diff(rows.edges) if totals else 1.0)
-        impossible = (np.abs(values) > _IMPOSSIBLE.get(measure, LARGEST)) | ((values < 0) & (not signed))
-        if impossible.any():
-            first = context.calendar.show(rows.edges[impossible.argmax()])
-            count = impossible.sum()
-            what = "1 value is" if count == 1 else f"{count} values are"
-            context.warnings.append(f"{file}: {what} negative or too large, and read as a gap, from {first}.")
-        values[impossible] = np.nan
-        if np.isnan(values).all():
-            raise ValueError(f'{file} has no usable value. Check "column" and "scale".')
-        return Record(file, Trace(rows.edges, values), self._known_or("after"))
-
-    def _size(self, measure: Measure, context: Context) -> tuple[float, bool]:
-        if self.unit is None:
-            return context.units.size(measure), False
-        try:
-            return factor(self.unit, measure, context.currency), False
-        except ValueError as error:
-            if measure != "flow":
-                raise
-            try:
-                return factor(self.unit, "volume"), True
-            except ValueError:
-                raise error from None
+        return series_from(self, measure, context)
 
 
 def _amount(measure: Measure) -> PlainValidator:
     return PlainValidator(lambda value, info: number(value) * context_of(info).units.size(measure), NotNegative)
-
-
-def _series(value: object, measure: Measure, context: Context) -> Series:
-    if isinstance(value, SeriesTable):
-        return value.series(measure, context)
-    signed = measure in ("price", "cost")
-    return Constant(_possible(number(value, signed=signed), context.units.size(measure), measure))
 
 
 def series_of(measure: Measure) -> PlainValidator:
@@ -308,9 +186,9 @@ def series_of(measure: Measure) -> PlainValidator:
             return SeriesTable.model_validate(value, context=context).series(measure, context)
         if isinstance(value, list):
             raise ValueError("a list needs its period. Write it like { daily = [...] }.")
-        return _series(value, measure, context)
+        return constant(value, measure, context)
 
-    return PlainValidator(read, (float if measure in ("price", "cost") else NotNegative) | SeriesTable)
+    return PlainValidator(read, (float if measure in SIGNED else NotNegative) | SeriesTable)
 
 
 Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value, str | int)]

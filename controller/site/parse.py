@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import AfterValidator, Field, PlainValidator
 
-from controller.errors import InputError, Problem, suggest
+from controller.errors import InputError, Problem
 from controller.site.aquifer import Aquifer
 from controller.site.calendar import Calendar
 from controller.site.control_room import Alarm, Web, alarm_problems
 from controller.site.crosscheck import model_problems, site_problems, site_warnings
-from controller.site.fields import Context, Omission, ReadHistory, SeriesTable, Table, UnknownKey, Zone, written
+from controller.site.fields import Context, ReadHistory, SeriesTable, Table, Zone, written
+from controller.site.findings import Findings, unknown_key
 from controller.site.forecasting import Forecasting, Weather
 from controller.site.history import Historians, History
 from controller.site.layout import Layout
@@ -37,7 +36,6 @@ from controller.site.trace import Trace
 from controller.site.units import Measure, Units, factor
 
 FORMAT = 1
-T = TypeVar("T", bound=Table)
 
 NAMED_TABLES: dict[str, type[Table]] = {
     "sources": Source,
@@ -52,14 +50,6 @@ NAMED_TABLES: dict[str, type[Table]] = {
     "tags": Tag,
     "setpoints": Setpoint,
     "alarms": Alarm,
-}
-_EXAMPLES = {
-    "format": "1",
-    "timezone": '"Europe/Rome"',
-    "step": '"1h"',
-    "horizon": '"24h"',
-    "endpoint": '"opc.tcp://plc:4840"',
-    "node": '"ns=2;s=Hill.Volume"',
 }
 
 
@@ -153,68 +143,66 @@ def parse_site(
     read_history: ReadHistory | None = None,
 ) -> Site:
     """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it."""
-    report = _Report()
+    found = Findings()
     known = (*Heading.model_fields, *NAMED_TABLES, *SINGLE_TABLES, "models")
     for key in (key for key in document if key not in known):
-        report.problems.append(_unknown_key(key, UnknownKey(known)))
-        report.unread.update(get_close_matches(key, known, n=1))
+        found.problems.append(unknown_key(key, known))
+        found.unread.update(get_close_matches(key, known, n=1))
     top = {"name": subject} | {key: document[key] for key in Heading.model_fields if key in document}
-    heading = report.read("", Heading, top)
-    chosen = report.read("units", UnitsTable, document.get("units", {}))
+    heading = found.read("", Heading, top)
+    chosen = found.read("units", UnitsTable, document.get("units", {}))
     units = Units(**chosen.model_dump()) if chosen else Units()
     calendar = Calendar(heading.timezone, heading.holidays) if heading else _best_calendar(document)
     historians = _historians(document, heading.name if heading else subject, calendar)
     currency = heading.currency if heading else ""
-    context = report.context = Context(
+    context = found.context = Context(
         units, calendar, currency, read_file, historians=historians, read_history=read_history
     )
 
-    raw = {key: report.entries(key, document.get(key, {})) for key in (*NAMED_TABLES, "models")}
-    hydraulics = (
-        report.read("hydraulics", HydraulicsTable, document["hydraulics"]) if "hydraulics" in document else None
-    )
-    if layout := report.layout(hydraulics, read_layout):
+    raw = {key: found.entries(key, document.get(key, {})) for key in (*NAMED_TABLES, "models")}
+    hydraulics = found.read("hydraulics", HydraulicsTable, document["hydraulics"]) if "hydraulics" in document else None
+    if layout := found.layout(hydraulics, read_layout):
         for table, name, fault in list(strangers(raw, layout)):
-            report.problems.append(Problem(place_of(table, name), fault))
+            found.problems.append(Problem(place_of(table, name), fault))
             del raw[table][name]
         raw = add_file_parts(raw, layout, units)
     elif "hydraulics" in document:  # the file may hold any part, so the tables that add to it cannot be judged
         raw |= {"tanks": {}, "links": {}, "demands": {}, "tags": {}, "setpoints": {}}
-        report.unread |= {"names", "hydraulics", "setpoints"}
+        found.unread |= {"names", "hydraulics", "setpoints"}
     tables: dict[str, Any] = {
-        key: {name: it for name, table in raw[key].items() if (it := report.read(place_of(key, name), shape, table))}
+        key: {name: it for name, table in raw[key].items() if (it := found.read(place_of(key, name), shape, table))}
         for key, shape in NAMED_TABLES.items()
     }
-    tables["models"] = {name: it for name, table in raw["models"].items() if (it := report.model(name, table, kinds))}
+    tables["models"] = {name: it for name, table in raw["models"].items() if (it := found.model(name, table, kinds))}
     for key in ("forecast", "weather", "control", "web"):
-        tables[key] = report.read(key, SINGLE_TABLES[key], document.get(key, {})) or SINGLE_TABLES[key]()
+        tables[key] = found.read(key, SINGLE_TABLES[key], document.get(key, {})) or SINGLE_TABLES[key]()
     for key in ("opcua", "influxdb"):
-        tables[key] = report.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
+        tables[key] = found.read(key, SINGLE_TABLES[key], document[key]) if key in document else None
 
-    if "standby" in document and (standby := report.read("standby", Standby, document["standby"])):
+    if "standby" in document and (standby := found.read("standby", Standby, document["standby"])):
         tables["standby"] = Pair.of(standby, tables["control"], tables["setpoints"])
 
-    report.read("history", History, document.get("history", {}))
-    report.problems += historians.problems(units) if historians else []
+    found.read("history", History, document.get("history", {}))
+    found.problems += historians.problems(units) if historians else []
     tables["historians"] = historians
 
     stations = tables.pop("stations")
     if hydraulics and layout:
-        pumps = {name: report.read(place_of("links", name), Pump, it) or Pump() for name, it in raw["pumps"].items()}
+        pumps = {name: found.read(place_of("links", name), Pump, it) or Pump() for name, it in raw["pumps"].items()}
         zones = {name: demand.junctions for name, demand in tables["demands"].items() if demand.junctions}
         tables["piped"] = Piped(layout, hydraulics, stations, pumps, zones)
     elif stations and "hydraulics" not in document:
-        report.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
+        found.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
 
     misnamed = list(naming_problems(raw))
-    report.problems += [*misnamed, *alarm_problems(raw["alarms"], raw["models"])]
+    found.problems += [*misnamed, *alarm_problems(raw["alarms"], raw["models"])]
     if misnamed or any(len(tables[key]) < len(raw[key]) for key in NODES):
-        report.unread.add("names")
+        found.unread.add("names")
     tables["sources"] |= {name: aquifer.wells for name, aquifer in tables["aquifers"].items()}
     tables["links"] |= {reverse_of(name): it.reversed() for name, it in tables["links"].items() if it.two_way and it.to}
 
     site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
-    if problems := [*report.problems, *site_problems(site, report.unread)] or model_problems(site):
+    if problems := [*found.problems, *site_problems(site, found.unread)] or model_problems(site):
         raise InputError(subject, problems)
     if site.standby:
         own = site.standby.own
@@ -226,14 +214,14 @@ def parse_site(
 
 def _historians(document: Mapping[str, Any], name: str, calendar: Calendar) -> Historians | None:
     """Series need them before their own turn to be read. None if anything is amiss: it might mean another server."""
-    report = _Report()
-    history = report.read("history", History, document.get("history", {}))
-    control = report.read("control", Control, document.get("control", {}))
-    opcua = report.read("opcua", OpcUa, document["opcua"]) if "opcua" in document else None
-    influxdb = report.read("influxdb", InfluxDb, document["influxdb"]) if "influxdb" in document else None
-    written = report.entries("tags", document.get("tags", {}))
-    tags = {quantity: tag for quantity, table in written.items() if (tag := report.read("tags", Tag, table))}
-    if report.problems or not (history and control):
+    found = Findings()
+    history = found.read("history", History, document.get("history", {}))
+    control = found.read("control", Control, document.get("control", {}))
+    opcua = found.read("opcua", OpcUa, document["opcua"]) if "opcua" in document else None
+    influxdb = found.read("influxdb", InfluxDb, document["influxdb"]) if "influxdb" in document else None
+    written = found.entries("tags", document.get("tags", {}))
+    tags = {quantity: tag for quantity, table in written.items() if (tag := found.read("tags", Tag, table))}
+    if found.problems or not (history and control):
         return None
     return Historians(name, calendar, control.state, history, opcua, influxdb, tags)
 
@@ -242,102 +230,3 @@ def _best_calendar(document: Mapping[str, Any]) -> Calendar:
     """Lets the series files be checked in the zone that was meant, although the heading is wrong."""
     nearest = get_close_matches(str(document.get("timezone", "UTC")), available_timezones(), n=1)
     return Calendar(ZoneInfo(nearest[0] if nearest else "UTC"))
-
-
-class _Report:
-    def __init__(self) -> None:
-        self.problems: list[Problem] = []
-        self.unread: set[str] = set()
-        """The top-level tables of which something could not be read."""
-        self.context: Context | None = None
-
-    def _refuse(self, problem: Problem) -> None:
-        self.problems.append(problem)
-        self.unread.add(problem.place.partition(".")[0])
-
-    def entries(self, key: str, value: object) -> dict[str, Any]:
-        if not isinstance(value, dict):
-            self._refuse(Problem(key, f"this must hold named tables. Write them like [{key}.NAME]."))
-            return {}
-        entries = dict(value)
-        for name, table in value.items() if key in ("tags", "setpoints") else ():
-            # TOML reads hill.volume = { ... } as a table within a table.
-            if isinstance(table, dict) and table and all(isinstance(inner, dict) for inner in table.values()):
-                remedy = f'Put it in quotes, like "{name}.{next(iter(table))}".'
-                self._refuse(Problem(place_of(key, name), f"the dot splits the quantity's name. {remedy}"))
-                del entries[name]
-        return entries
-
-    def read(self, place: str, shape: type[T], table: object) -> T | None:
-        """The table, or as much of it as can be read."""
-        try:
-            value, whole = shape.model_validate(table, context=self.context), True
-        except ValidationError as error:
-            for details in error.errors():
-                # A list whose entries are refused is also called too short.
-                if details["type"] != "too_short" or len(details["input"]) < details["ctx"]["min_length"]:
-                    self._refuse(_reworded(place, details))
-            if not isinstance(table, dict):
-                return None
-            faulty = {details["loc"][0] for details in error.errors() if details["loc"]}
-            try:
-                sound = {key: entry for key, entry in table.items() if key not in faulty}
-                value, whole = shape.model_validate(sound, context=self.context), False
-            except ValidationError:
-                return None
-        for problem in value.problems(self.context.units if self.context else Units()):
-            if whole or not isinstance(problem, Omission):
-                self.problems.append(Problem(f"{place}.{problem.place}".strip("."), problem.message))
-        return value
-
-    def layout(self, table: HydraulicsTable | None, read: Callable[[str], Layout]) -> Layout | None:
-        try:
-            return read(table.file) if table else None
-        except ValueError as error:
-            self._refuse(Problem("hydraulics.file", str(error)))
-            return None
-
-    def model(self, name: str, table: object, kinds: Mapping[str, type[ModelSettings]]) -> ModelSettings | None:
-        place = place_of("models", name)
-        if not isinstance(table, dict):
-            return self.read(place, ModelSettings, table)
-        kind = str(table.get("kind", ""))
-        if kind in kinds:
-            return self.read(place, kinds[kind], table)
-        cause = f'no model is of kind "{kind}"' if kind else "it is missing"
-        self._refuse(Problem(f"{place}.kind", f"{cause}. {suggest(kind, kinds)}"))
-        return None
-
-
-def _unknown_key(place: str, key: UnknownKey) -> Problem:
-    return Problem(place, f"unknown key. {suggest(place.rpartition('.')[2], key.known)}")
-
-
-def _reworded(table: str, error: ErrorDetails) -> Problem:
-    place = (table + "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in error["loc"])).strip(".")
-    value, limits = error["input"], error.get("ctx", {})
-    if isinstance(value, UnknownKey):
-        return _unknown_key(place, value)
-    match error["type"]:
-        case "value_error":
-            message = str(limits["error"])
-        case "missing":
-            key = str(error["loc"][-1])
-            message = "it is missing. Add it" + (f", like {key} = {_EXAMPLES[key]}." if key in _EXAMPLES else ".")
-        case "model_type":
-            message = f"{written(value)} is not a table. Write it like {{ key = value }}."
-        case "list_type" | "tuple_type":
-            message = f"{written(value)} is not a list. Put it in square brackets."
-        case "string_type":
-            message = "it must be text. Put it in quotes."
-        case "literal_error":
-            choices = re.findall("'(.*?)'", limits["expected"])
-            message = f"{written(value)} is not one of its choices. {suggest(str(value), choices)}"
-        case "too_short" | "too_long":
-            bound, count = ("least", limits["min_length"]) if "min_length" in limits else ("most", limits["max_length"])
-            message = f"it takes at {bound} {count} value{'s' * (count > 1)}, and has {len(value)}. Correct the list."
-        case "string_too_short":
-            message = "it is empty. Fill it in."
-        case _:
-            message = f"{error['msg'].replace('Input', 'it')}, not {written(value)}. Correct it."
-    return Problem(place, message)
