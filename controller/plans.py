@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.forecast.outlook import Outlook
 from controller.observe.usage import Allowance, Bill
@@ -18,6 +19,15 @@ Memory = Mapping[str, Any]
 
 Pace = tuple[tuple[int, int], ...]
 """How time passed in a solve: at which of the model's looks at its stopwatch that had moved, and to which tick."""
+IN_FULL = 1 - 1e-6
+"""A share of demand above this is no ration."""
+PLANNED_AROUND = (".flow", ".on", ".speed")
+"""The setpoints whose override a model is told of."""
+
+
+def overridden_steps(edges: Floats, until: float) -> NDArray[np.bool_]:
+    """A plan keeps to an override in each step that it covers for the most part."""
+    return (edges[:-1] + edges[1:]) / 2 <= until
 
 
 @dataclass(frozen=True)
@@ -101,6 +111,10 @@ class Schedule:
     pumps: tuple[str, ...]
     speeds: Floats
 
+    def slot_at(self, time: float) -> int:
+        """The row of `speeds` that holds at this time, or else the nearest."""
+        return _step_at(self.edges, time)
+
 
 class FlowRule(Protocol):
     def setpoints(self, step: int, drawn: Drawn) -> dict[str, float]:
@@ -149,7 +163,11 @@ class Plan:
 
     def step_at(self, time: float) -> int | None:
         """None once the plan has ended."""
-        return max(int(self.edges.searchsorted(time, "right")) - 1, 0) if time < self.edges[-1] else None
+        return _step_at(self.edges, time) if time < self.edges[-1] else None
+
+
+def _step_at(edges: Floats, time: float) -> int:
+    return int(edges[1:-1].searchsorted(time, "right"))
 
 
 class Model(Protocol):

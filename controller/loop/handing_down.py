@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.loop.mandate import IN_FULL, Grant, Mandate, allowances_under, grants, share_ahead
+from controller.loop.mandate import Grant, Mandate, allowances_under, grants, share_ahead
 from controller.loop.planner import LEEWAY, targets_of
 from controller.loop.tier import Tier
 from controller.observe.ledger import Ledger
-from controller.plans import Situation
+from controller.plans import IN_FULL, Situation
 from controller.site.allocating import settings_of
 from controller.site.cascade import piped_parts
 from controller.site.piped import SCALE

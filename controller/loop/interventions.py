@@ -7,13 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.forecast.outlook import Outlook
-from controller.plans import Situation
+from controller.plans import PLANNED_AROUND, Situation, overridden_steps
 from controller.site.series import Overrides
 from controller.site.site import Site
-from controller.site.trace import Floats, Trace
+from controller.site.trace import Trace
 
 
 class Override(NamedTuple):
@@ -38,6 +37,11 @@ def parts_out(site: Site, part: str) -> list[str]:
     return [part, *filter(None, [site.reverses.get(part)]), *(station.pumps if station else ())]
 
 
+def by_part(site: Site, outages: Iterable[Booking]) -> list[Booking]:
+    """One for each part that these take away."""
+    return [it._replace(part=part) for it in outages for part in parts_out(site, it.part)]
+
+
 def with_outages(site: Site, outlook: Outlook, outages: Iterable[Booking]) -> Outlook:
     """As with the site file's, a pump loses each step that one touches, and a release its share of the step."""
     values, edges, spans = dict(outlook.values), outlook.grid.edges, dict[str, list[tuple[float, float]]]()
@@ -57,15 +61,11 @@ def lapsed(
     """An order that has ended, and that a plan made for this situation and these `booked` outages would still keep."""
     edges = situation.outlook.grid.edges
     for quantity, until in situation.overridden.items():
-        is_limit = quantity.endswith((".flow", ".on", ".speed"))
-        if is_limit and quantity not in overrides and (edges[1:][_covered(edges, until)] > now).any():
+        is_limit = quantity.endswith(PLANNED_AROUND)
+        if is_limit and quantity not in overrides and (edges[1:][overridden_steps(edges, until)] > now).any():
             return f"the override of {quantity}"
     ahead = (it for it in booked if it.end > now and it.start < edges[-1])
     return next((f"the outage of {it.part}" for it in ahead if it not in outages), "")
-
-
-def _covered(edges: Floats, until: float) -> NDArray[np.bool_]:
-    return (edges[:-1] + edges[1:]) / 2 <= until
 
 
 def speeds_ordered(overrides: Mapping[str, Override]) -> dict[str, float]:
@@ -78,7 +78,7 @@ def with_overrides(situation: Situation, overrides: Mapping[str, Override]) -> S
     """A flow, or a stop, becomes the limits of each step that it covers for the most part."""
     values, edges, ramps = dict(situation.outlook.values), situation.outlook.grid.edges, dict(situation.ramps)
     for quantity, override in overrides.items():
-        (part, _, word), during = quantity.rpartition("."), _covered(edges, override.until)
+        (part, _, word), during = quantity.rpartition("."), overridden_steps(edges, override.until)
         if part in situation.held:
             continue
         if word == "flow" and during.any():

@@ -11,6 +11,7 @@ import numpy as np
 from controller.loop.steering import Proposal
 from controller.observe.ledger import Ledger
 from controller.observe.usage import Allowance
+from controller.plans import IN_FULL as IN_FULL
 from controller.site.calendar import DAY, Grid
 from controller.site.cascade import sees_whole, takers
 from controller.site.site import Site
@@ -18,7 +19,6 @@ from controller.site.trace import Floats
 
 HEADROOM = 0.1
 """What a district that is not rationed may take beyond its allocation, as a share: that rests on a forecast."""
-IN_FULL = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Mandate:
             step += 1
 
     def share(self, demand: str, edges: Floats) -> Floats:
-        steps = (self.edges.searchsorted(edges[:-1], "right") - 1).clip(0, len(self.edges) - 2)
+        steps = self.edges[1:-1].searchsorted(edges[:-1], "right")
         return np.asarray(self.shares[demand][steps])
 
 

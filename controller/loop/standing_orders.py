@@ -7,7 +7,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from controller.errors import suggest
-from controller.loop.interventions import Booking, Override, parts_out
+from controller.loop.interventions import Booking, Override, by_part
 from controller.loop.record import Record
 from controller.loop.standby.letters import free_number
 from controller.loop.tier import Tier
@@ -93,7 +93,7 @@ class StandingOrders:
         return bool(perils)
 
     def _pass_on(self) -> None:
-        outages = [it._replace(part=part) for it in self.outages.values() for part in parts_out(self._site, it.part)]
+        outages = by_part(self._site, self.outages.values())
         for tier in self._tiers:
             tier.obey(tier.own(self.overrides), outages)
         self._record.remember(**{"standing orders": {"overrides": dict(self.overrides), "outages": dict(self.outages)}})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from controller.models.hedging.rule import IN_FULL
+from controller.plans import IN_FULL
 from controller.reasons import salt
 from controller.reasons.evidence import AT, Evidence
 from controller.reasons.flows import NO_ONE_LIMIT

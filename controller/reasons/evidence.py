@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.plans import Plan, Situation
+from controller.plans import PLANNED_AROUND, Plan, Situation, overridden_steps
 from controller.reasons.words import change, when
 from controller.site.calendar import HOUR
 from controller.site.fields import extent
@@ -55,8 +55,8 @@ class Evidence:
     def not_its_choice(self, quantity: str) -> str:
         part, until = quantity.rpartition(".")[0], self.situation.overridden.get(quantity)
         held = quantity in self.situation.held or (part in self.situation.held and "ratio" not in quantity)
-        planned_around = until is not None and (held or self.edges[self.step : self.step + 2].mean() <= until)
-        if until is not None and planned_around and quantity.endswith((".flow", ".on", ".speed")):
+        is_told = until is not None and (held or overridden_steps(self.edges, until)[self.step])
+        if until is not None and is_told and quantity.endswith(PLANNED_AROUND):
             return f"the plan was made around an override {self.when(until, 'until')}"
         if held and not (self.site.allocator and self.step):
             return "it was not under Standpipe's control, so the plan was made around it"
@@ -159,5 +159,5 @@ class Evidence:
         return bool((room[self.step : max(steps, self.step + 1)] >= -AT * self.site.tanks[tank].overflow).all())
 
     def _overridden(self, part: str, step: int) -> bool:
-        middle = self.edges[step : step + 2].mean()
-        return any(it.rpartition(".")[0] == part and middle <= end for it, end in self.situation.overridden.items())
+        ends = (end for quantity, end in self.situation.overridden.items() if quantity.rpartition(".")[0] == part)
+        return any(overridden_steps(self.edges, end)[step] for end in ends)

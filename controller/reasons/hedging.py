@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from controller.models.hedging.rule import IN_FULL, TriggerRule, in_sight
+from controller.models.hedging.rule import TriggerRule, in_sight
+from controller.plans import IN_FULL
 from controller.reasons.evidence import Evidence
 from controller.reasons.words import Reason, percent
 

@@ -21,7 +21,7 @@ def reason(seen: Evidence, pump: str, fills: Sequence[str]) -> Reason:
     schedule, piped = seen.plan.rule, seen.site.piped
     assert isinstance(schedule, Schedule)
     assert piped
-    slot = max(int(schedule.edges.searchsorted(seen.now, "right")) - 1, 0)
+    slot = schedule.slot_at(seen.now)
     speeds, station = schedule.speeds[:, schedule.pumps.index(pump)], piped.station_of[pump]
     turns = ((speeds[slot:] > 0) != (speeds[slot] > 0)).nonzero()[0]
     switch = float(schedule.edges[slot + turns[0]]) if len(turns) else None

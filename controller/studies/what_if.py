@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from controller.errors import Problem, suggest
-from controller.loop.interventions import Booking, parts_out, with_outages
+from controller.loop.interventions import Booking, by_part, with_outages
 from controller.loop.standing_orders import outage_parts
 from controller.plans import Situation
 from controller.site.piped import SCALE
@@ -43,10 +43,9 @@ def supposing(site: Site, situation: Situation, supposition: Supposition) -> Sit
         values={quantity: it * factors.get(quantity, 1.0) for quantity, it in situation.outlook.values.items()},
         spreads={quantity: it * factors.get(quantity, 1.0) for quantity, it in situation.outlook.spreads.items()},
     )
-    outages = [it._replace(part=part) for it in supposition.outages for part in parts_out(site, it.part)]
     return replace(
         situation,
-        outlook=with_outages(site, outlook, outages),
+        outlook=with_outages(site, outlook, by_part(site, supposition.outages)),
         volumes={name: supposition.volumes.get(name, it) for name, it in situation.volumes.items()},
         above=supposing(site.above, situation.above, supposition) if situation.above and site.above else None,
     )

@@ -8,12 +8,9 @@ from importlib import import_module
 
 from controller.models.drought.decision import Decision, Releases
 from controller.models.drought.settings import Settings
-from controller.plans import Plan, Situation
+from controller.plans import IN_FULL, Plan, Situation
 from controller.site.allocating import settings_of
 from controller.site.site import Site
-
-IN_FULL = 1e-6
-"""A supply within this share of its demand is no ration."""
 
 
 class Drought:
@@ -83,5 +80,5 @@ def _checked(
 
 def _alarms(situation: Situation, decision: Decision) -> dict[str, str]:
     shares = sorted(zip(decision.shares(situation)[:, 0].tolist(), decision.supplies, strict=True))
-    short = [f"{name} gets {min(share, 0.999):.1%}" for share, name in shares if share < 1 - IN_FULL]
+    short = [f"{name} gets {min(share, 0.999):.1%}" for share, name in shares if share < IN_FULL]
     return {"rationing": f"demand is not met in full: {', '.join(short)}"} if short else {}

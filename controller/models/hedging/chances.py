@@ -11,8 +11,9 @@ from controller.forecast.seasons import months_of_year
 from controller.models.hedging.months import Months
 from controller.models.hedging.pooling import pool
 from controller.models.hedging.record import Basis, flows_in, forecasts_in, whole
-from controller.models.hedging.rule import IN_FULL, Policy
+from controller.models.hedging.rule import Policy
 from controller.models.hedging.store import Store
+from controller.plans import IN_FULL
 from controller.site.site import Site
 from controller.site.trace import Floats
 from controller.site.units import tidy

@@ -12,11 +12,11 @@ from controller.models.hedging.chances import chances
 from controller.models.hedging.check import check_course
 from controller.models.hedging.pooling import gauged_rivers, pool, releases, shared_out
 from controller.models.hedging.record import unbroken
-from controller.models.hedging.rule import IN_FULL, Outcome, TriggerRule, in_sight, phase_in
+from controller.models.hedging.rule import Outcome, TriggerRule, in_sight, phase_in
 from controller.models.hedging.settings import Settings
 from controller.models.hedging.store import Store
 from controller.models.hedging.triggers import Designer
-from controller.plans import Breach, Plan, Situation
+from controller.plans import IN_FULL, Breach, Plan, Situation
 from controller.site.site import Site
 from controller.site.trace import Floats
 

@@ -8,11 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.models.hedging.store import Row
+from controller.plans import IN_FULL as IN_FULL
 from controller.plans import Memory
 from controller.site.trace import Floats
-
-IN_FULL = 1 - 1e-6
-"""A share above this is no ration."""
 
 
 class Ration(NamedTuple):
