@@ -14,6 +14,7 @@ from controller.site.calendar import DAY, Cadence, Duration
 from controller.site.series import Constant, Pattern, Record, Varying
 from controller.site.site import Site
 from controller.site.trace import Floats, Trace
+from controller.stretches import unbroken
 
 Span = tuple[float, float]
 MONTH, ONE_YEAR = Duration(months=1), Duration(months=12)
@@ -54,8 +55,7 @@ def whole_record(site: Site, step: Duration) -> Span:
 
 def runs_of(flags: np.ndarray, edges: Floats) -> list[Span]:
     """From when to when each unbroken run of flagged steps lasts."""
-    turns = np.diff(flags.astype(int), prepend=0, append=0).nonzero()[0]
-    return [(first, last) for first, last in edges[turns].reshape(-1, 2).tolist()]
+    return [(float(edges[run.start]), float(edges[run.stop])) for run in unbroken(flags)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from controller.plans import Breach, Situation
 from controller.site.site import Site
 from controller.site.trace import Floats
 from controller.site.units import Measure
+from controller.stretches import worst_steps
 
 _NAMED = 4
 """The most limits that a cause lists."""
@@ -50,8 +51,7 @@ def breaches_of(
         *_floors(site, situation, decision, floors, rounding),
     ):
         excess = np.maximum(limit.low - limit.amounts, limit.amounts - limit.high)
-        for first, last in np.diff(excess > limit.rounding, prepend=False, append=False).nonzero()[0].reshape(-1, 2):
-            worst = first + int((excess[first:last] >= excess[first:last].max() * (1 - 1e-6)).argmax())
+        for worst in worst_steps(excess, limit.rounding):
             if limit.kind not in decision.given_way:
                 amount = site.units.show(excess[worst], limit.measure)
                 raise SolveError(f"the plan failed its check: it breaks {limit.part}.{limit.name} by {amount}")

@@ -13,11 +13,12 @@ from controller.errors import InputError, Problem
 from controller.forecast.seasons import COVERED, by_month, month_edges
 from controller.models.hedging.months import Drought
 from controller.models.hedging.pooling import capacity_of, gauged_rivers
-from controller.models.hedging.record import Basis, flows_in, length, months_in, unbroken, whole
+from controller.models.hedging.record import Basis, flows_in, length, months_in, whole
 from controller.models.hedging.sequent_peak import deepest_drawdown
 from controller.models.hedging.store import LEAST_SLOPE, Store, simulate
 from controller.site.site import Site
 from controller.site.trace import Floats
+from controller.stretches import unbroken
 
 FEWEST_MONTHS = 12
 """A shorter stretch of the record says nothing of some triggers."""

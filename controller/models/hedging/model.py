@@ -11,7 +11,6 @@ from controller.forecast.seasons import month_edges
 from controller.models.hedging.chances import chances
 from controller.models.hedging.check import check_course
 from controller.models.hedging.pooling import gauged_rivers, pool, releases, shared_out
-from controller.models.hedging.record import unbroken
 from controller.models.hedging.rule import Outcome, TriggerRule, in_sight, phase_in
 from controller.models.hedging.settings import Settings
 from controller.models.hedging.store import Store
@@ -19,6 +18,7 @@ from controller.models.hedging.triggers import Designer
 from controller.plans import IN_FULL, Breach, Plan, Situation
 from controller.site.site import Site
 from controller.site.trace import Floats
+from controller.stretches import unbroken
 
 _LOOKS_AHEAD = 'the plan looks ahead: expected_inflow = "actual" reads each inflow from the record'
 _DRY = "the store is down to its dead storage"

@@ -73,11 +73,5 @@ def whole(flows: Mapping[str, Floats]) -> NDArray[np.bool_]:
     return np.asarray(np.isfinite([*flows.values()]).all(axis=0))
 
 
-def unbroken(good: NDArray[np.bool_]) -> list[slice]:
-    """The runs of good months."""
-    turns = np.diff(np.concatenate([[0], good, [0]])).nonzero()[0].tolist()
-    return [slice(first, last) for first, last in zip(turns[::2], turns[1::2], strict=True)]
-
-
 def length(run: slice) -> int:
     return int(run.stop - run.start)

@@ -13,6 +13,7 @@ from controller.plans import Breach, Situation
 from controller.site.site import Site
 from controller.site.trace import Floats
 from controller.site.units import Measure
+from controller.stretches import worst_steps
 
 Series = Mapping[str, Floats]
 
@@ -37,8 +38,7 @@ def breaches_of(site: Site, situation: Situation, series: Series, power: Series,
         *_salinity_limits(site, situation, series, trickle),
     ):
         excess = np.maximum(it.low - it.amounts, it.amounts - it.high)
-        for first, last in np.diff(excess > it.rounding, prepend=False, append=False).nonzero()[0].reshape(-1, 2):
-            worst = first + int((excess[first:last] >= excess[first:last].max() * (1 - 1e-6)).argmax())
+        for worst in worst_steps(excess, it.rounding):
             time, best = float(it.times[worst]), site.units.show(float(it.amounts[worst]), it.measure)
             cause = f"the plan has {best}: {causes.of(it.part, it.name, time)}"
             breaches.append(Breach(it.part, it.name, time, float(excess[worst]), it.measure, cause))
