@@ -52,5 +52,8 @@ def _in_parallel(layout: Layout, routes: dict[str, Floats]) -> list[tuple[str, .
     groups: list[list[str]] = []
     for pump in routes:
         group = next((it for it in groups if are_parallel(it[0], pump)), None)
-        groups.append([pump]) if group is None else group.append(pump)
+        if group is None:
+            groups.append([pump])
+        else:
+            group.append(pump)
     return [tuple(sorted(group)) for group in groups]

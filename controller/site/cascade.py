@@ -116,8 +116,8 @@ def _rival(site: Site, views: Mapping[str, Site], quantity: str, owner: str) -> 
 
 def takers(view: Site, source: str) -> list[str]:
     """The quantities that make up what this view takes from one of its sources."""
-    drawing = (name for name, node in view.network.drawn_at.items() if node == source)
-    return [*(f"{name}.flow" for name in view.network.out_of[source]), *(f"{name}.supply" for name in drawing)]
+    links, demands = view.network.out_of[source], view.network.demands_at[source]
+    return [*(f"{name}.flow" for name in links), *(f"{name}.supply" for name in demands)]
 
 
 def sees_whole(site: Site, view: Site, source: str) -> bool:

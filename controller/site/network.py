@@ -45,19 +45,21 @@ class Network:
         out_of = by_node(nodes, ((link.origin, name) for name, link in links.items()))
         return Network(links, drawn_at, into, out_of, _balancing(links, {*sources, *tanks}, commanded))
 
+    @cached_property
+    def demands_at(self) -> dict[str, tuple[str, ...]]:
+        """For each node, the demands that take their water there."""
+        return by_node(self.into, ((node, name) for name, node in self.drawn_at.items()))
+
     def upstream(self, node: str) -> set[str]:
         """This node, and every node from which water can reach it."""
-        return self._spread(node, forward=False, backward=True)
+        return self._spread(node, forward=False)
 
     def downstream(self, node: str) -> set[str]:
-        return self._spread(node, forward=True, backward=False)
-
-    def connected(self, node: str) -> set[str]:
-        return self._spread(node, forward=True, backward=True)
+        return self._spread(node, forward=True)
 
     def stores_near(self, node: str | None, *, forward: bool) -> list[str]:
         """The first tanks and sources that are met from this node, with or against the flow."""
-        reached = self._spread(node, forward=forward, backward=not forward, through=self.balancing) if node else ()
+        reached = self._spread(node, forward=forward, through=self.balancing) if node else ()
         return sorted((name for name in reached if name not in self.balancing), key=self._places.__getitem__)
 
     @cached_property
@@ -77,14 +79,13 @@ class Network:
             found |= fed
         return found
 
-    def _spread(self, node: str, *, forward: bool, backward: bool, through: Collection[str] | None = None) -> set[str]:
+    def _spread(self, node: str, *, forward: bool, through: Collection[str] | None = None) -> set[str]:
         seen, waiting = {node}, [node]
         while waiting:
             here = waiting.pop()
             if through is None or here in through:
-                ahead: Iterable[str | None] = [self.links[name].to for name in self.out_of[here] if forward]
-                behind = [self.links[name].origin for name in self.into[here] if backward]
-                fresh = {other for other in (*ahead, *behind) if other is not None} - seen
+                links = (self.links[name] for name in (self.out_of if forward else self.into)[here])
+                fresh = {end for it in links if (end := it.to if forward else it.origin) is not None} - seen
                 seen |= fresh
                 waiting += fresh
         return seen

@@ -61,7 +61,7 @@ def within(site: Site, covered: Collection[str]) -> Site:
     ends = {end for it in links.values() for end in (it.origin, it.to)} | {it.origin for it in demands.values()}
     sources = {}
     for name in (node for node in site.network.into if node in ends and node not in covered):
-        users = [*site.network.out_of[name], *(it for it, node in site.network.drawn_at.items() if node == name)]
+        users = [*site.network.out_of[name], *site.network.demands_at[name]]
         shared = any(user not in links and user not in demands for user in users)
         passing = site.junctions[name].max_flow if name in site.junctions else UNLIMITED
         source = site.sources.get(name) or Source.model_construct(max_flow=passing)

@@ -63,7 +63,7 @@ class Supply:
 
     def _drawn(self, node: str) -> list[Term]:
         network = self.site.network
-        demand = sum((self._flow(name, "flow") for name, at in network.drawn_at.items() if at == node), self._zero)
+        demand = sum((self._flow(name, "flow") for name in network.demands_at[node]), self._zero)
         return [(self.demand, demand), *((self.flows[name], 1.0) for name in network.out_of[node])]
 
     def _conserve_water(self) -> None:

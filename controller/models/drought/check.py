@@ -96,7 +96,7 @@ class _Simulation:
 
     def _leaving(self, node: str) -> Floats:
         network, decision = self._site.network, self._decision
-        supplies = [decision.supplies[name] for name, at in network.drawn_at.items() if at == node]
+        supplies = [decision.supplies[name] for name in network.demands_at[node]]
         return sum([*supplies, *(decision.flows[name] for name in network.out_of[node])], self._nothing)
 
     def _require_none(self, excess: Floats, fault: str) -> None:

@@ -67,7 +67,7 @@ def _gains(lp: Formulation, system: System, node: str) -> Iterator[Term]:
     terms = [(model.flow, name, 1) for name in feeds] + [(model.flow, name, -1) for name in site.network.out_of[node]]
     terms += [(model.spill, name, 1) for name in system.spilling_into(node)]
     terms += [(model.spill, node, -1)] * ((node, 0) in model.spill)
-    demands = {name: system.flow(name, "flow").tolist() for name in system.drawing_at(node)}
+    demands = {name: system.flow(name, "flow").tolist() for name in site.network.demands_at[node]}
     for step in system.steps:
         supplies = [-demand[step] * model.share[name, step] for name, demand in demands.items() if demand[step]]
         yield quicksum([sign * flows[name, step] for flows, name, sign in terms] + supplies)

@@ -78,9 +78,6 @@ class System:
     def spilling_into(self, node: str) -> list[str]:
         return [name for name, reservoir in self.site.reservoirs.items() if reservoir.spill_to == node]
 
-    def drawing_at(self, node: str) -> list[str]:
-        return [name for name, at in self.site.network.drawn_at.items() if at == node]
-
     def value(self, part: str, word: str) -> Floats:
         """In m3 and seconds."""
         return self.situation.outlook.values[f"{part}.{word}"]

@@ -121,7 +121,7 @@ class Workings:
 
     def _store(self, name: str, reach: Reach) -> Store:
         system, model = self.system, self.lp.model
-        links, demands = system.site.network.out_of[name], system.drawing_at(name)
+        links, demands = system.site.network.out_of[name], system.site.network.demands_at[name]
         outlets = self.table([*(self.flow[it] for it in links), *(self.share[it] for it in demands)])
         sizes = np.ones(outlets.shape)
         for row, demand in enumerate(demands, len(links)):

@@ -97,7 +97,7 @@ def _salinity_limits(site: Site, situation: Situation, series: Series, trickle: 
         else:
             times, water, rounding = grid.edges[1:], series[f"{name}.volume"] / grid.seconds, np.full(grid.steps, usual)
             water = sum((series[f"{it}.flow"] for it in site.network.out_of[name]), water)
-            water = sum((series[f"{it}.supply"] for it, at in site.network.drawn_at.items() if at == name), water)
+            water = sum((series[f"{it}.supply"] for it in site.network.demands_at[name]), water)
         rounding = np.where(water > trickle, rounding + 1e-7 * salinity, np.inf)
         yield _Limit(name, "max_salinity", "salinity", salinity, times, rounding, high=values[f"{name}.max_salinity"])
         yield _Limit(name, "min_salinity", "salinity", salinity, times, rounding, values.get(f"{name}.min_salinity", 0))

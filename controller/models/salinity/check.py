@@ -58,7 +58,7 @@ def _run(site: Site, situation: Situation, decision: Decision) -> list[Outcome]:
 
 
 def _taken(site: Site, situation: Situation, series: Decision, node: str) -> Floats:
-    supplies = [series[f"{name}.supply"] for name, at in site.network.drawn_at.items() if at == node]
+    supplies = [series[f"{name}.supply"] for name in site.network.demands_at[node]]
     flows = [series[f"{name}.flow"] for name in site.network.out_of[node]]
     return sum([*supplies, *flows], np.zeros(situation.outlook.grid.steps))
 

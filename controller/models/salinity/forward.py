@@ -60,7 +60,7 @@ def evaluate(
     network = site.network
     taken = {
         node: sum(decided[f"{name}.flow"] for name in network.out_of[node])
-        + sum(decided[f"{name}.supply"] for name, at in network.drawn_at.items() if at == node)
+        + sum(decided[f"{name}.supply"] for name in network.demands_at[node])
         for node in (*site.sources, *site.reservoirs)
     }
     leaving = {name: before.salinities[name] for name in site.aquifers}  # eq. 8: as it was when the step began

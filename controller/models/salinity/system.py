@@ -88,10 +88,7 @@ class System:
     def outlets(self) -> dict[str, list[str]]:
         """The links and demands that take each node's water."""
         network = self.site.network
-        return {
-            node: [*links, *(name for name, at in network.drawn_at.items() if at == node)]
-            for node, links in network.out_of.items()
-        }
+        return {node: [*links, *network.demands_at[node]] for node, links in network.out_of.items()}
 
     def value(self, part: str, word: str) -> Floats:
         """In m3, seconds and mg/L."""
