@@ -28,7 +28,7 @@ WARNINGS = {
     3: "disconnected",
     4: "a pump cannot deliver",
     5: "a valve cannot deliver",
-    6: "negative pressure",
+    6: "too little pressure",
 }
 _COUNTS = {
     "days_with_pressure_breaches": ("min_pressure", "max_pressure"),
@@ -48,6 +48,7 @@ def stress_at(
     """Plans once, and plays the plan's horizon out in EPANET that many times, each from the initial volumes."""
     _require_testable(site, days, seed)
     site, model = _with_robust_model(site, model)
+    _require_stations_planned(site, model)
     now, piped, simplified = _start(site, at), site.piped, site.seen_by(model)
     volumes = {name: tank.initial for name, tank in site.tanks.items()}
     situation = Planner(simplified, model, Ledger(HOUR), now).situation(now, volumes, {}, {})
@@ -76,16 +77,26 @@ def _require_testable(site: Site, days: int, seed: int) -> None:
 
 
 def _with_robust_model(site: Site, name: str | None) -> tuple[Site, str]:
-    """A site that only schedules pumps gets one with the same step and horizon."""
-    robust = {own: settings for own, settings in site.models.items() if not settings.switches_pumps}
+    """A site that schedules pumps and has none gets one with the same step and horizon."""
+    robust = {own: settings for own, settings in site.models.items() if settings.kind == "robust_pumping"}
     if name in site.models and name not in robust:
-        raise InputError(site.name, [Problem("--model", f'"{name}" schedules pumps. Name a robust_pumping model.')])
-    if site.models and not robust and name is None:
-        like = next(iter(site.models.values()))
+        cause = f'"{name}" is a {site.models[name].kind} model'
+        raise InputError(site.name, [Problem("--model", f"{cause}. Name a robust_pumping model.")])
+    like = next((settings for settings in site.models.values() if settings.switches_pumps), None)
+    if like and not robust and name is None:
         make = robust_pumping.Settings.model_construct
         robust = {"robust": make(kind="robust_pumping", step=like.step, horizon=like.horizon)}
+    if site.models and not robust and name is None:
+        raise InputError(site.name, [Problem("models", 'none plans the pumps. Add one with kind = "robust_pumping".')])
     site = replace(site, models=robust)
     return site, site.model_named(name)
+
+
+def _require_stations_planned(site: Site, model: str) -> None:
+    planned = site.seen_by(model).links
+    if left := [name for name, link in site.links.items() if link.station and name not in planned]:
+        cause = f"it leaves out {', '.join(left)}, so no plan would run those pumps"
+        raise InputError(site.name, [Problem(f"models.{model}.covers", f"{cause}. Add that, or name another model.")])
 
 
 def _report(site: Site, plan: Plan, outcomes: Sequence[Outcome], seed: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 import pytest
 
-from adapters.site_file import site_from
+from adapters.examples import example
+from adapters.site_file import load_site, site_from
 from controller import InputError, stress_at
 from tests.sites import changed, one_tank
 from tests.small_network import network, piped_site
@@ -97,6 +98,13 @@ def test_a_plan_that_underrates_the_demand_empties_the_tank_and_epanet_warns(str
     assert (report["breaches"][0]["part"], report["breaches"][0]["limit"]) == ("hill", "empty")
 
 
+def test_a_demand_that_lacks_pressure_is_not_said_to_have_a_negative_one(stress):
+    # The town has about 40 m, and needs 60 m to draw all that it wants.
+    report = stress("[OPTIONS]\nDemand Model PDA\nRequired Pressure 60")
+
+    assert report["warnings"] == {"too little pressure": 1}
+
+
 def test_a_pump_does_not_run_in_its_outage(stress):
     report = stress(links__lift={"outages": [{"from": "2026-03-01", "to": "2026-03-04"}]})
 
@@ -112,6 +120,19 @@ def test_what_cannot_be_tested_is_refused(stress, arguments, place):
         stress(**arguments)
 
     assert [problem.place for problem in refusal.value.problems] == [place]
+
+
+def test_of_a_cascades_models_the_robust_one_is_tested():
+    assert stress_at(load_site(example("regional")), "2004-11-01", days=1)["model"] == "pumping"
+
+
+@pytest.mark.parametrize(
+    ("settings", "model", "message"),
+    [([], "hedging", "is a hedging model"), (['models.pumping.covers=["coast"]'], None, "it leaves out lift")],
+)
+def test_a_model_that_does_not_plan_the_stations_is_refused(settings, model, message):
+    with pytest.raises(InputError, match=message):
+        stress_at(load_site(example("regional"), settings), "2004-11-01", model, days=1)
 
 
 def test_a_site_without_an_epanet_file_is_told_how_to_get_one():
