@@ -54,7 +54,9 @@ class Evidence:
 
     def not_its_choice(self, quantity: str) -> str:
         part, until = quantity.rpartition(".")[0], self.situation.overridden.get(quantity)
-        held = quantity in self.situation.held or (part in self.situation.held and "ratio" not in quantity)
+        held = quantity in self.situation.held or (
+            part in self.situation.held and not quantity.endswith(".removal_ratio")
+        )
         is_told = until is not None and (held or overridden_steps(self.edges, until)[self.step])
         if until is not None and is_told and quantity.endswith(PLANNED_AROUND):
             return f"the plan was made around an override {self.when(until, 'until')}"

@@ -10,7 +10,7 @@ from controller.site.calendar import DAY
 from controller.site.site import Site
 from controller.site.units import measure_of
 
-_DOING = {"run": "running", "set": "setting", "leave": "leaving", "remove": "removing"}
+_DOING = {"run": "running", "set": "setting", "let": "letting", "leave": "leaving", "remove": "removing"}
 _FOLDS = {2.0: "doubles", 3.0: "triples", 0.5: "halves"}
 
 

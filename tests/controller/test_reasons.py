@@ -1,10 +1,16 @@
+from dataclasses import replace
+
 import pytest
 
 from adapters.examples import copy_example
 from adapters.journal import SqliteJournal
-from adapters.site_file import load_site
+from adapters.site_file import load_site, site_from
 from controller import plan_at
+from controller.loop.explaining import reasoned_report
+from controller.loop.planner import DirectSolver, opening_situation
+from tests.basins import one_lake
 from tests.lived import live_through, peak
+from tests.sites import one_tank
 
 OUT = 'links.lift.outages=[{from="2026-03-02T06:00", to="2026-03-02T09:00"}]'
 
@@ -34,6 +40,22 @@ OUT = 'links.lift.outages=[{from="2026-03-02T06:00", to="2026-03-02T09:00"}]'
 )
 def test_a_reason_names_what_forces_the_plan(tmp_path, at, settings, reason):
     assert plan_at(load_site(peak(tmp_path), settings), f"2026-03-02T{at}")["reasons"] == {"lift.flow": reason}
+
+
+def test_a_river_below_a_weir_is_let_by():
+    document = one_lake(junctions__weir={"inflow": 30}, links__river={"from": "weir", "low_flow": 10})
+
+    assert plan_at(site_from(document), "2001-01-01")["reasons"]["river.flow"].startswith("letting the river by")
+
+
+@pytest.mark.parametrize("name", ["pump", "filtration"])
+def test_a_link_in_local_is_said_to_be_planned_around_whatever_its_name(name):
+    site = site_from(one_tank(links={name: one_tank()["links"]["pump"]})).seen_by("pumping")
+    situation = replace(opening_situation(site, "pumping", 0.0), held={name: 0.0})
+
+    report = reasoned_report(site, DirectSolver(site, "pumping").solve(situation), situation)
+
+    assert "it was not under Standpipe's control" in report["reasons"][f"{name}.flow"]
 
 
 def said(deployment):
