@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,13 +10,13 @@ import pytest
 from controller.models import make_model
 from controller.models.salinity.decision import Blend
 from tests.controller.models.salinity.cases import DAY, harsh_problem, haverly, random_problem, report_of, situation_of
-from tests.oracles.blending import optimum
+from tests.oracles.blending import Optimum, optimum
 
-SEEDS = [
-    0, 1, 2, 6, 7, 9, 10, 12, 13, 14, 16, 18, 20, 25, 26, 28, 30, 31, 32, 33, 34, 36, 37, 43, 48, 49, 50, 54, 55, 58,
-    59, 60, 68, 70, 74, 76, 77, 80, 81, 94, 100, 101, 105, 117, 123, 137, 141, 143, 147, 153, 179, 191, 197, 203,
-]  # fmt: skip
-"""Nine of each family: the first for which SCIP soon proves an optimum."""
+PROVEN = {
+    int(seed): Optimum(cost, bound)
+    for seed, cost, bound in np.loadtxt(Path(__file__).with_name("optima.csv"), delimiter=",", skiprows=1).tolist()
+}
+"""What `optimum(*random_problem(seed))` gave, for nine of each family: the first for which SCIP soon proves one."""
 
 
 @pytest.mark.parametrize(("changes", "cost"), [({}, -400), ({"farms": 600}, -600), ({"fresh": 13}, -750)])
@@ -34,10 +35,14 @@ def test_years_that_nothing_ties_together_are_each_proven_and_discounted():
     assert report["figures"]["cost"] == pytest.approx(sum(-600 * 365 / 1.1**year for year in range(1, 21)))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [12, 13, 14, 153, 94, 137])
+def test_scip_still_proves_the_recorded_optimum_of_one_problem_in_each_family(seed):
+    assert optimum(*random_problem(seed)).cost == pytest.approx(PROVEN[seed].cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", PROVEN)
 def test_the_cost_is_scips_and_the_bound_is_just_under_it(seed):
-    document, days = random_problem(seed)
-    best, report = optimum(document, days), report_of(document)
+    best, report = PROVEN[seed], report_of(random_problem(seed)[0])
     size = max(abs(best.cost), 1.0)
     assert best.cost - best.bound <= 1e-4 * size
     assert not report["breaches"]
