@@ -79,7 +79,7 @@ def _require_testable(site: Site, days: int, seed: int) -> None:
 def _with_robust_model(site: Site, name: str | None) -> tuple[Site, str]:
     """A site that schedules pumps and has none gets one with the same step and horizon."""
     robust = {own: settings for own, settings in site.models.items() if settings.kind == "robust_pumping"}
-    if name in site.models and name not in robust:
+    if name is not None and name in site.models and name not in robust:
         cause = f'"{name}" is a {site.models[name].kind} model'
         raise InputError(site.name, [Problem("--model", f"{cause}. Name a robust_pumping model.")])
     like = next((settings for settings in site.models.values() if settings.switches_pumps), None)
