@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from controller.site.trace import Ints
 
 Singles = NDArray[np.float32]
+Halves = NDArray[np.float16]
 
 BEHIND, AHEAD = 70, 8
 """Days. A week from any hour ends within the eighth."""
@@ -28,6 +29,7 @@ _OWN, _THREE, _TWO, _ALL = np.arange(7), np.array([0, 0, 0, 0, 0, 1, 2]), np.ara
 # Which days count as alike, and the half-life of a day's weight. The first three make the profile's usual day.
 _PROFILES = ((_OWN, 21.0), (_THREE, 7.0), (_TWO, 3.0), (_OWN, 70.0), (_THREE, 28.0), (_ALL, 2.0), (_ALL, 10.0))
 _AGES = np.arange(1, BEHIND + 1)
+_HALVES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,11 @@ def lesson(days: Days, midnights: Ints, leads: Ints) -> Lesson:
     ]
     carried = 0.5 * np.nan_to_num(signals[0]) * fadings[0] + 0.4 * np.nan_to_num(signals[3]) * fadings[2]
     return Lesson(usual + scale * carried, scale, signals, context)
+
+
+def widened(halves: Halves) -> Singles:
+    """Examples are kept in half precision. A table converts them three times as fast as NumPy does."""
+    return _HALVES.take(halves.view(np.uint16))
 
 
 def mean(values: Singles, axis: int | tuple[int, ...]) -> Singles:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.forecast.features import AHEAD, BEHIND, LEAST_DAYS, Days, Singles, lesson
+from controller.forecast.features import AHEAD, BEHIND, LEAST_DAYS, Days, Halves, Singles, lesson
 from controller.forecast.network import Network
 from controller.forecast.ridge import Ridge
 from controller.site.trace import Floats, Ints
@@ -29,7 +29,7 @@ class Blend:
     share: float
 
     @staticmethod
-    def fit(rows: Singles, targets: Singles, signals: int, district_days: float, effort: float) -> Blend:
+    def fit(rows: Halves, targets: Singles, signals: int, district_days: float, effort: float) -> Blend:
         network = Network(rows.shape[1], signals)
         steps = int(effort * min(200 + district_days, 2000))
         network.train(rows, targets, steps, decay=min(0.8 + 3000 / district_days, 30))
@@ -83,7 +83,7 @@ def _blocks(days: Days, midnights: Ints, leads: int) -> list[Ints]:
     return np.array_split(midnights, min(count, len(midnights)))
 
 
-def _examples(days: Days, midnights: Ints, end: int) -> tuple[Singles, Singles, Ints, int]:
+def _examples(days: Days, midnights: Ints, end: int) -> tuple[Halves, Singles, Ints, int]:
     """Rows and targets in the order of their dates, those dates, and how many of the columns are signals."""
     random, rows, targets, dates = np.random.default_rng(0), [], [], []
     kept = MOST_ROWS / (len(midnights) * 3 * days.flows[0].size)

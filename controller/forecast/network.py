@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from controller.forecast.features import Singles
+from controller.forecast.features import Halves, Singles, widened
 
 UNITS, BATCH = 48, 256
 RATE = 0.004
@@ -24,14 +24,14 @@ class Network:
     def predict(self, rows: Singles) -> Singles:
         return self._forward(rows, self._layers(self._weights))[-1]
 
-    def train(self, rows: Singles, targets: Singles, steps: int, decay: float) -> None:
+    def train(self, rows: Halves, targets: Singles, steps: int, decay: float) -> None:
         """Adam with decoupled weight decay, from the present weights."""
         weights, signals = self._weights, self._signals
         slope, drift, size = np.zeros((3, len(weights)), dtype=np.float32)
         layers, slopes = self._layers(weights), self._layers(slope)
         for step in range(1, steps + 1):
             chosen = self._random.integers(len(rows), size=BATCH)
-            batch = rows.take(chosen, axis=0).astype(np.float32)
+            batch = widened(rows.take(chosen, axis=0))
             inputs, hidden, found = self._forward(batch, layers)
             pull = ((found - targets[chosen]).clip(-HUBER, HUBER) / BATCH)[:, None]
             outer = pull * batch[:, : signals + 1]

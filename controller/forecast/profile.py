@@ -167,12 +167,12 @@ def _usual(values: Floats, kinds: Ints, targets: Ints, target_kinds: Ints) -> Fl
 
 def _persistence(errors: Floats, slots: int) -> tuple[Floats, Floats]:
     """Regresses the error at each lead on the latest error and the last day's mean. Also returns what that misses."""
-    padded = np.concatenate([np.full(slots - 1, np.nan), errors, np.full(slots, np.nan)])
-    windows = sliding_window_view(padded, slots)
-    behind, later = windows[: len(errors)], windows[slots:]
-    day_mean = np.nansum(behind, axis=1) / np.isfinite(behind).sum(axis=1).clip(1)
-    signals = np.column_stack([np.nan_to_num(errors), day_mean])
-    usable = np.isfinite(later) & np.isfinite(errors)[:, None]
+    known, day = np.isfinite(errors), np.ones(slots)
+    latest = np.where(known, errors, 0.0)
+    total, count = (np.convolve(it, day)[: len(errors)] for it in (latest, known))
+    signals = np.column_stack([latest, total / count.clip(1)])
+    later = sliding_window_view(np.append(errors[1:], np.full(slots, np.nan)), slots)
+    usable = np.isfinite(later) & known[:, None]
     # Until there is evidence, an error is expected to fade within hours. That belief weighs as much as a day of data.
     hours = np.arange(1, slots + 1) * DAY / slots / HOUR
     belief = np.column_stack([0.6**hours, np.full(slots, 0.3)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.forecast.features import FADINGS, LATEST, Singles
+from controller.forecast.features import FADINGS, LATEST, Halves, Singles, widened
 
 PENALTY = 1500.0
 MOST_ROWS = 50_000
@@ -18,11 +18,11 @@ class Ridge:
     weights: Singles
 
     @staticmethod
-    def fit(rows: Singles, targets: Singles, signals: int) -> Ridge:
+    def fit(rows: Halves, targets: Singles, signals: int) -> Ridge:
         """Huber's loss, by reweighting."""
         chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:MOST_ROWS])
         blocks = np.array_split(chosen, len(chosen) // 5000 + 1)
-        terms = [(_terms(rows[it].astype(np.float32), signals), targets[it]) for it in blocks]
+        terms = [(_terms(widened(rows[it]), signals), targets[it]) for it in blocks]
         weights = np.zeros(terms[0][0].shape[1], dtype=np.float32)
         for _ in range(3):
             squares, products = PENALTY * np.eye(len(weights)), np.zeros(len(weights))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.observe.screening import cleaned, runs
 from controller.site.calendar import DAY, HOUR, Calendar
@@ -49,10 +48,14 @@ def _bursts(hours: Floats) -> Floats:
     no burst, and a rise that lasts is the new usual from its third day.
     """
     padded = np.vstack([np.full((DAYS_COMPARED, 24), np.nan), hours[:-1]])
-    earlier = sliding_window_view(np.nan_to_num(padded, nan=-np.inf), DAYS_COMPARED, axis=0)
-    known = np.isfinite(earlier)
-    level = earlier.sum(axis=(1, 2), where=known) / known.sum(axis=(1, 2)).clip(1)
-    mark = np.where(known.sum(axis=2) >= FEWEST_DAYS, np.sort(earlier, axis=2)[:, :, -2], np.inf)
+    known = np.isfinite(padded)
+    counts, filled = _window_sums(known.astype(float)), np.where(known, padded, -np.inf)
+    level = _window_sums(padded.sum(axis=1, where=known)) / counts.sum(axis=1).clip(1)
+    highest, second = np.full((2, *hours.shape), -np.inf)
+    for age in range(DAYS_COMPARED):
+        day = filled[age : age + len(hours)]
+        highest, second = np.maximum(highest, day), np.maximum(second, np.minimum(highest, day))
+    mark = np.where(counts >= FEWEST_DAYS, second, np.inf)
     excess = (hours - mark).ravel()
     margin = np.repeat(BURST_SHARE * level, 24)
     # The hours in which it begins and ends hold only a part of it.
@@ -60,3 +63,9 @@ def _bursts(hours: Floats) -> Floats:
     firsts, lengths = runs(raised)
     far = np.add.reduceat((excess > margin).astype(int), firsts)
     return np.repeat(raised[firsts] & (far >= BURST_HOURS), lengths).astype(float)
+
+
+def _window_sums(days: Floats) -> Floats:
+    """Of each run of `DAYS_COMPARED` rows."""
+    running = np.concatenate([np.zeros_like(days[:1]), days.cumsum(axis=0)])
+    return running[DAYS_COMPARED:] - running[:-DAYS_COMPARED]

@@ -17,6 +17,7 @@ STREAK_DAYS, STREAK_SHARE = 3.0, 0.6
 
 _HOURS = np.arange(24)
 _ALL_LEADS = np.arange(AHEAD * 24)
+_HOURS_LED = _ALL_LEADS % 24
 _BETWEEN = np.array([np.interp(_ALL_LEADS, LEADS, row) for row in np.eye(len(LEADS))])
 _AGO = _HOURS[:, None] - 1 - _HOURS
 _MEMORY = np.stack([(_AGO == 0) * 1.0, (_AGO >= 0) * 0.3 * 0.7 ** _AGO.clip(0), (_AGO >= 0) / (_HOURS[:, None] + 6)])
@@ -55,9 +56,9 @@ class Track:
         errors[: len(today)] = today - issued[: len(today)]
         (seen,) = np.isfinite(today).nonzero()
         hour = min(seen[-1] + 1, 23) if len(seen) else 0
-        leads = (_ALL_LEADS - hour).clip(0)
+        leads = np.maximum(_ALL_LEADS - hour, 0)
         moves = (_MEMORY[:, hour] @ np.where(np.isnan(errors), 0, errors)) @ self.carry
-        return issued + moves[leads], self.widths[_ALL_LEADS % 24, leads]
+        return issued + moves[leads], self.widths[_HOURS_LED, leads]
 
 
 def _streaks(sizes: Floats) -> Floats:
