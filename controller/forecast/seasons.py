@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.site.calendar import DAY, Cadence, Calendar, Duration, month_of
+from controller.site.calendar import DAY, Cadence, Calendar, Duration, month_of, months_since_1970
 from controller.site.series import Record, Varying
 from controller.site.trace import Floats, Ints, Trace
 
@@ -31,7 +31,7 @@ class Expecting:
 
 def month_edges(calendar: Calendar, start: float, end: float) -> Floats:
     """Those of the calendar months that this range touches."""
-    first, last = _months(calendar.wall(np.array([start, max(start, end - 1e-3)])))
+    first, last = months_since_1970(calendar.wall(np.array([start, max(start, end - 1e-3)])))
     return calendar.first_reaching(_walls(np.arange(first, last + 2)))
 
 
@@ -41,9 +41,7 @@ def months_of_year(calendar: Calendar, edges: Floats) -> Ints:
 
 
 def means(trace: Trace, edges: Floats) -> Floats:
-    """In each step; NaN where too little of it is known."""
-    amount, seconds = trace.totals(edges)
-    return amount / np.where(seconds >= COVERED * np.diff(edges), seconds, np.nan)
+    return trace.mean_if_known(edges, COVERED)
 
 
 def by_month(varying: Varying, edges: Floats, calendar: Calendar, now: float, *, look_ahead: bool) -> Floats:
@@ -165,13 +163,9 @@ def _in_years(known: Trace, edges: Floats, years: Ints, calendar: Calendar) -> F
 def _shifted(times: Floats, months: Ints, calendar: Calendar) -> Floats:
     """A row for each number of months, of the same day and hour so much later. A change of the clocks is ignored."""
     walls = calendar.wall(times)
-    own = _months(walls)
+    own = months_since_1970(walls)
     moved = own + months[:, None]
     return np.asarray(np.minimum(_walls(moved) + walls - _walls(own), _walls(moved + 1)) + times - walls)
-
-
-def _months(walls: Floats) -> Ints:
-    return (walls // DAY).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def _walls(months: Ints) -> Floats:

@@ -68,4 +68,4 @@ def _bursts(hours: Floats) -> Floats:
 def _window_sums(days: Floats) -> Floats:
     """Of each run of `DAYS_COMPARED` rows."""
     running = np.concatenate([np.zeros_like(days[:1]), days.cumsum(axis=0)])
-    return running[DAYS_COMPARED:] - running[:-DAYS_COMPARED]
+    return np.asarray(running[DAYS_COMPARED:] - running[:-DAYS_COMPARED])

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
-from controller.replay.panel import Panel
+from controller.replay.panel import WorksPanel
 from controller.replay.routing import Interval, route
 from controller.replay.runs import paid
 from controller.replay.salts import Salts, removal_ratios
@@ -97,11 +97,13 @@ class Basin:
         return rates | items | {"cost": sum(items.values())}
 
 
-class BasinPlc(Panel):
+class BasinPlc(WorksPanel):
     """A setpoint is followed while it is in remote, enabled, and the heartbeat has moved within the watchdog.
 
     What none governs is under the standard operating policy. A flow or a removal ratio in local stays as it is.
     """
+
+    works: Basin
 
     def __init__(self, site: Site, works: Basin, analogue: str = "Float") -> None:
         super().__init__(site, analogue)
@@ -111,17 +113,14 @@ class BasinPlc(Panel):
         at_rest = {f"{name}.removal_ratio": ratio for name, ratio in removal_ratios(site, {}).items()}
         self._show_all({quantity: self.values.get(quantity, 0.0) for quantity in site.tags} | at_rest)
 
-    def scan(self, now: float) -> None:
-        """Runs the basin until `now`, on the nodes as they stand."""
-        works, start, before = self.works, self.works.time, dict(self.works.totals)
-        trips = self._watchdog(start)
-        while works.time < now:
-            alive = works.time < trips
-            works.run(self._setpoints(alive=alive), min(now, trips) if alive else now)
-        if now > start:
-            self.values = works.truth.at(now)
-            metered = (*self._site.tags, *(f"{name}.flow" for name in self._site.reverses.values()))
-            self._show_all({it: (works.totals[it] - before.get(it, 0.0)) / (now - start) for it in metered})
+    def _run(self, until: float, *, alive: bool) -> None:
+        self.works.run(self._setpoints(alive=alive), until)
+
+    def _meter(self, before: Mapping[str, float], start: float) -> None:
+        works = self.works
+        self.values = works.truth.at(works.time)
+        metered = (*self._site.tags, *(f"{name}.flow" for name in self._site.reverses.values()))
+        self._show_all({it: (works.totals[it] - before.get(it, 0.0)) / (works.time - start) for it in metered})
 
     def _show_all(self, means: Mapping[str, float]) -> None:
         salinities = {f"{name}.salinity": salinity for name, salinity in self.works.salinities.items()}
@@ -142,6 +141,3 @@ class BasinPlc(Panel):
                 found[quantity] = self.works.flows[quantity]
                 self.image[point.node] = found[quantity] / size
         return found
-
-    def now(self) -> float:
-        return self.works.time

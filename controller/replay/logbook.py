@@ -1,16 +1,10 @@
-"""The meters of a simulated plant, and the quotas that any run of it must keep."""
+"""The meters of a simulated plant, and what they add up to."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Mapping
 from typing import Generic, TypeVar
 
-import numpy as np
-
-from controller.loop.level_control import INTERVAL
-from controller.observe.ledger import Ledger
-from controller.observe.usage import Allowance, allowances
 from controller.replay.basin import Basin
 from controller.replay.bill import demand_charges
 from controller.replay.piped_works import PipedWorks
@@ -88,23 +82,3 @@ def tank_hours(site: Site, grid: Grid, series: Mapping[str, Floats], limits: Map
             for key, steps in zip(hours, (outside, volume <= slack, volume >= tank.overflow - slack), strict=True):
                 hours[key] += float(grid.seconds @ steps) / HOUR
     return hours
-
-
-def kept_allowances(site: Site, model: str, grid: Grid) -> tuple[Allowance, ...]:
-    """The quotas as the loop keeps them: over each period, and over each window as long as the model's horizon."""
-    return tuple(_allowances(site, model, grid))
-
-
-def _allowances(site: Site, model: str, grid: Grid) -> Iterator[Allowance]:
-    nothing = Ledger(INTERVAL)
-    rolling = {name for name, source in site.sources.items() if source.quota and source.quota.per == "horizon"}
-    for allowance in allowances(site, grid, nothing):
-        if allowance.firm and allowance.limit == "quota" and allowance.source not in rolling:
-            yield allowance
-    if rolling or any(source.safe_yield is not None for source in site.sources.values()):
-        for start, _ in pairwise(grid.edges.tolist()):
-            window = Grid.ahead(start, grid.cadence, site.models[model].horizon)
-            for allowance in allowances(site, window, nothing):
-                whole = allowance.end <= grid.edges[-1] or allowance.least == -np.inf
-                if whole and (allowance.limit == "safe_yield" or allowance.source in rolling):
-                    yield allowance

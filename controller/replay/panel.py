@@ -1,4 +1,4 @@
-"""A simulated PLC's nodes and its watchdog."""
+"""A simulated PLC's nodes, its watchdog and its scan."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from controller.nodes import NODE_TYPES, NodeType
 from controller.ports import Reading
@@ -86,3 +87,35 @@ class Panel(ABC):
                 self.image[tag.node] = count % tag.rollover if tag.rollover else count
             elif not self.nodes[tag.node].writable:
                 self.image[tag.node] = value / site.tag_size(quantity)
+
+
+class Metered(Protocol):
+    time: float
+    totals: dict[str, float]
+
+
+class WorksPanel(Panel):
+    """One that runs the works itself."""
+
+    works: Metered
+
+    def now(self) -> float:
+        return self.works.time
+
+    def scan(self, now: float) -> None:
+        """Runs the works until `now`, on the nodes as they stand."""
+        works = self.works
+        start, before, trips = works.time, dict(works.totals), self._watchdog(works.time)
+        while works.time < now:
+            alive = works.time < trips
+            self._run(min(now, trips) if alive else now, alive=alive)
+        if now > start:
+            self._meter(before, start)
+
+    @abstractmethod
+    def _run(self, until: float, *, alive: bool) -> None:
+        """It may stop sooner, to look at the levels again."""
+
+    @abstractmethod
+    def _meter(self, before: Mapping[str, float], start: float) -> None:
+        """Shows what has happened since the works had these totals."""

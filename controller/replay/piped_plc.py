@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from controller.loop.level_control import INTERVAL
 from controller.loop.switched.duties import find_duties
 from controller.loop.switched.history import setpoint_names
 from controller.loop.switched.level_control import StagedControl
-from controller.replay.panel import Panel
+from controller.replay.panel import WorksPanel
 from controller.replay.piped_works import PipedWorks
 from controller.site.site import Site
 
 
-class PipedPlc(Panel):
+class PipedPlc(WorksPanel):
     """It follows setpoints, and obeys the operator, as `Plc` does. Otherwise the file's own controls run a pump.
 
     A scheduled pump that has none is under level control, or runs throughout if it fills no tank.
     """
+
+    works: PipedWorks
 
     def __init__(self, site: Site, works: PipedWorks, analogue: str = "Float") -> None:
         super().__init__(site, analogue)
@@ -28,24 +32,19 @@ class PipedPlc(Panel):
         """The site's series at the last scan."""
         self._show(works.volumes, {quantity: self.values.get(quantity, 0.0) for quantity in site.tags})
 
-    def scan(self, now: float) -> None:
-        """Runs the works until `now`, on the nodes as they stand."""
-        works, start, before = self.works, self.works.time, dict(self.works.totals)
-        trips = self._watchdog(start)
-        while works.time < now:
-            speeds = self._commanded(alive=works.time < trips)
-            floating = self._by_levels([name for name in self._uncontrolled if name not in speeds])
-            until = min(now, trips if works.time < trips else now, works.time + INTERVAL if floating else now)
-            works.run(speeds | floating, until)
-        if (seconds := round(now) - round(start)) > 0:
-            self.values = works.truth.at(now)
+    def _run(self, until: float, *, alive: bool) -> None:
+        speeds = self._commanded(alive=alive)
+        floating = self._by_levels([name for name in self._uncontrolled if name not in speeds])
+        self.works.run(speeds | floating, min(until, self.works.time + INTERVAL) if floating else until)
+
+    def _meter(self, before: Mapping[str, float], start: float) -> None:
+        works = self.works
+        if (seconds := round(works.time) - round(start)) > 0:
+            self.values = works.truth.at(works.time)
             shown = {it: (works.totals[it] - before.get(it, 0.0)) / seconds for it in self._site.tags}
             for name, speed in works.speeds.items():
                 shown |= {f"{name}.on": float(speed > 0), f"{name}.speed": speed}
             self._show(works.volumes, shown)
-
-    def now(self) -> float:
-        return self.works.time
 
     def _commanded(self, *, alive: bool) -> dict[str, float]:
         speeds, following = {}, set()

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from controller.loop.level_control import INTERVAL, LevelControl
-from controller.replay.panel import Panel
+from controller.replay.panel import WorksPanel
 from controller.replay.works import Works
 from controller.site.site import Site
 
 
-class Plc(Panel):
+class Plc(WorksPanel):
     """A pump follows its setpoint while it is in remote, enabled, and the heartbeat has moved within the watchdog.
 
     In remote otherwise it is under level control. In local it keeps its flow, and its setpoint shows that flow.
     A flow's tag shows its mean since the scan before.
     """
+
+    works: Works
 
     def __init__(self, site: Site, works: Works, analogue: str = "Float") -> None:
         super().__init__(site, analogue)
@@ -22,19 +26,16 @@ class Plc(Panel):
         """The site's series at the last scan."""
         self._show(works.volumes, {quantity: self.values.get(quantity, 0.0) for quantity in site.tags})
 
-    def scan(self, now: float) -> None:
-        """Runs the works until `now`, on the nodes as they stand."""
-        works, start, before = self.works, self.works.time, dict(self.works.totals)
-        trips = self._watchdog(start)
-        while works.time < now:
-            flows = self._flows(alive=works.time < trips)
-            steady = len(self.following) == len(self._site.pumps)
-            until = min(now, trips if works.time < trips else now, now if steady else works.time + INTERVAL)
-            works.run(flows, until)
-        if now > start:
-            self.values = works.truth.at(now)
-            flows = {it: (works.totals[it] - before.get(it, 0.0)) / (now - start) for it in self._site.tags}
-            self._show(works.volumes, flows)
+    def _run(self, until: float, *, alive: bool) -> None:
+        flows = self._flows(alive=alive)
+        steady = len(self.following) == len(self._site.pumps)
+        self.works.run(flows, until if steady else min(until, self.works.time + INTERVAL))
+
+    def _meter(self, before: Mapping[str, float], start: float) -> None:
+        works = self.works
+        self.values = works.truth.at(works.time)
+        flows = {it: (works.totals[it] - before.get(it, 0.0)) / (works.time - start) for it in self._site.tags}
+        self._show(works.volumes, flows)
 
     def _flows(self, *, alive: bool) -> dict[str, float]:
         site, works, image = self._site, self.works, self.image
@@ -55,6 +56,3 @@ class Plc(Panel):
         if len(flows) == len(site.pumps):
             return flows
         return self._levels.flows(works.volumes, works.truth.at(works.time)) | flows
-
-    def now(self) -> float:
-        return self.works.time

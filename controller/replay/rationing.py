@@ -8,11 +8,11 @@ from typing import cast
 
 import numpy as np
 
-from controller.forecast.outlook import Outlook
 from controller.forecast.seasons import month_edges
-from controller.plans import AllocationRule, Plan, Situation
+from controller.plans import AllocationRule, Plan
 from controller.replay.basin import Basin
-from controller.replay.logbook import Logbook, kept_allowances
+from controller.replay.foresight import foreseen
+from controller.replay.logbook import Logbook
 from controller.replay.runs import Scored
 from controller.replay.salinity_scores import blend_with_foresight, discounts, salt_scores
 from controller.replay.truth import Truth
@@ -27,7 +27,7 @@ NOTICED = 1e-4
 def rationing_figures(site: Site, model: str, ours: Logbook[Basin], baseline: Logbook[Basin], grid: Grid) -> Scored:
     truth = ours.works.truth
     values = truth.by_step(grid.edges)
-    plan = _foreseen(site, model, grid, values, ours.works.volumes)
+    plan = _ideal_plan(site, model, grid, values, ours.works.volumes)
     ideal = _under(site, truth, grid, cast(AllocationRule, plan.rule))
     figures, runs = dict[str, float](), {}
     for name, book in {"standpipe": ours, "baseline": baseline, "ideal": ideal}.items():
@@ -48,14 +48,12 @@ def _under(site: Site, truth: Truth, grid: Grid, rule: AllocationRule) -> Logboo
     return logbook
 
 
-def _foreseen(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]) -> Plan:
+def _ideal_plan(site: Site, model: str, grid: Grid, values: Mapping[str, Floats], final: Mapping[str, float]) -> Plan:
     """From the same first volumes to last ones that are no lower."""
     from controller.models.drought.model import with_foresight  # Pyomo takes a second to import
 
     ends = {f"{name}.final_volume": np.full(grid.steps, final[name]) for name in site.reservoirs}
-    certain = {name: np.zeros(grid.steps) for own in site.draws.values() for name in own}
-    volumes = {name: store.initial for name, store in site.stores.items()}
-    situation = Situation(Outlook(grid, {**values, **ends}, certain), volumes, kept_allowances(site, model, grid))
+    situation = foreseen(site, model, grid, {**values, **ends})
     return blend_with_foresight(site, model, situation, final) if site.blends else with_foresight(site, situation)
 
 

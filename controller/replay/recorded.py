@@ -23,8 +23,7 @@ RUNNING = 0.02
 
 
 def means(trace: Trace, grid: Grid) -> Floats:
-    amount, seconds = trace.totals(grid.edges)
-    return amount / np.where(seconds >= ENOUGH * grid.seconds, seconds, np.nan)
+    return trace.mean_if_known(grid.edges, ENOUGH)
 
 
 def stretches(known: Mask, grid: Grid) -> Mask:

@@ -10,7 +10,7 @@ from functools import cache
 
 from controller.replay.basin import Basin
 from controller.replay.layers import Layer, demand_truth, layers_of
-from controller.replay.panel import Panel
+from controller.replay.panel import WorksPanel
 from controller.replay.piped_works import PipedWorks
 from controller.replay.runs import is_paid
 from controller.site.allocating import settings_of
@@ -35,12 +35,14 @@ class Region:
     """The most by which any demand's water has been over its limit."""
 
 
-class RegionPlc(Panel):
+class RegionPlc(WorksPanel):
     """In each scan the fastest layer runs first, and the next must give what it took.
 
     If that one cannot, the pumps stop, as on low suction, until it has made the water up. Districts keep to their
     rations while those setpoints are followed.
     """
+
+    works: Region
 
     def __init__(
         self,
@@ -63,18 +65,9 @@ class RegionPlc(Panel):
         self._owed: dict[str, float] = defaultdict(float)
         self._show_all({})
 
-    def now(self) -> float:
-        return self.works.time
-
-    def scan(self, now: float) -> None:
-        """Runs every layer until `now`, on the nodes as they stand."""
-        works, trips = self.works, self._watchdog(self.works.time)
-        start, before = works.time, dict(works.totals)
-        while works.time < now:
-            alive = works.time < trips
-            self._run(self._rations(alive=alive), min(now, trips) if alive else now)
-        if now > start:
-            self._show_all({it: (total - before.get(it, 0.0)) / (now - start) for it, total in works.totals.items()})
+    def _meter(self, before: Mapping[str, float], start: float) -> None:
+        seconds = self.works.time - start
+        self._show_all({it: (total - before.get(it, 0.0)) / seconds for it, total in self.works.totals.items()})
 
     def _rations(self, *, alive: bool) -> dict[str, float]:
         """The share of each demand that the strictest of its setpoints lets through."""
@@ -95,8 +88,8 @@ class RegionPlc(Panel):
                         shares[name] = max(min(shares[name], value), 0.0)
         return shares
 
-    def _run(self, shares: Mapping[str, float], until: float) -> None:
-        site, works, seconds = self._site, self.works, until - self.works.time
+    def _run(self, until: float, *, alive: bool) -> None:
+        site, works, seconds, shares = self._site, self.works, until - self.works.time, self._rations(alive=alive)
         wanted = {it: value for plain in self._plain for it, value in plain.mean(works.time, until).items()}
         inside = {name: wanted[f"{name}.flow"] for name in self._inside & site.network.drawn_at.keys()}
         usual = (

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from controller.forecast.outlook import Outlook
-from controller.loop.level_control import INTERVAL
 from controller.models.robust_pumping import RobustPumping
 from controller.observe.ledger import Ledger
 from controller.observe.usage import bills
-from controller.plans import Situation
-from controller.replay.logbook import Logbook, kept_allowances, tank_hours
+from controller.replay.foresight import foreseen
+from controller.replay.logbook import Logbook, tank_hours
 from controller.replay.piped_works import PipedWorks
 from controller.replay.runs import Scored
 from controller.replay.truth import Truth
 from controller.replay.works import Works
-from controller.site.calendar import Grid
+from controller.site.calendar import HOUR, Grid
 from controller.site.site import Site
 from controller.site.trace import Floats
 
@@ -55,9 +54,7 @@ def perfect_foresight(
     for name, volume in final.items():
         for word in ("min_volume", "max_volume", "final_volume"):
             values[f"{name}.{word}"] = np.append(values[f"{name}.{word}"][:-1], volume)
-    outlook = Outlook(grid, values, {name: np.zeros(grid.steps) for own in site.draws.values() for name in own})
-    nothing = Ledger(INTERVAL)
-    situation = Situation(outlook, works.volumes, kept_allowances(site, model, grid), bills(site, grid, nothing))
+    situation = replace(foreseen(site, model, grid, values), bills=bills(site, grid, Ledger(HOUR)))
     flows = RobustPumping(site, model).flows_with_foresight(situation)
     logbook = Logbook(site, works, grid)
     for step, end in enumerate(grid.edges[1:].tolist()):

@@ -140,9 +140,13 @@ def weekday_of(walls: Floats) -> Ints:
     return (walls // DAY + 3).astype(np.int64) % 7
 
 
+def months_since_1970(walls: Floats) -> Ints:
+    return (walls // DAY).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
 def month_of(walls: Floats) -> Ints:
     """0 for January."""
-    return (walls // DAY).astype(np.int64).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
+    return months_since_1970(walls) % 12
 
 
 _MOST_YEARS = 200

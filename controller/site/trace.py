@@ -74,6 +74,11 @@ class Trace:
         amount, seconds = self.totals(edges)
         return amount / np.where(seconds > _INSTANT, seconds, np.nan)
 
+    def mean_if_known(self, edges: Floats, share: float) -> Floats:
+        """NaN where less than this share of a step is known."""
+        amount, seconds = self.totals(edges)
+        return amount / np.where(seconds >= share * np.diff(edges), seconds, np.nan)
+
     def _row_of(self, edges: Floats) -> int | None:
         """Where these edges begin, if they are a run of its own. Mostly they are, and then nothing needs adding up."""
         first = int(self.edges.searchsorted(edges[0]))
