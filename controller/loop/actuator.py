@@ -141,7 +141,9 @@ class Actuator:
         due = {
             quantity: value
             for quantity, value in allowed.items()
-            if quantity not in self.in_force or not _same(state.assets[quantity].setpoint, value.written)
+            # A late write may have put the new value there already. It is a decision to journal all the same.
+            if not _same(self.in_force.get(quantity), value.value)
+            or not _same(state.assets[quantity].setpoint, value.written)
         }
         if not due:
             return {}
