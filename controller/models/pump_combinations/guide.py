@@ -1,7 +1,6 @@
-"""What the rest of the horizon will cost from a given state, by a linear program on the sketch.
+"""What the rest of the horizon will cost from a given state, by the relaxation.
 
-In it pumps may run for any share of a slot. Its value is convex in the state, so each solve gives a plane under it,
-and a few planes price thousands of states at once.
+Its value is convex in the state, so each solve gives a plane under it, and a few planes price thousands of states.
 """
 
 from __future__ import annotations
@@ -10,110 +9,24 @@ from collections.abc import Mapping
 
 import highspy
 import numpy as np
-from scipy import sparse
 
-from controller.blocks import assembled
 from controller.highs import Status, new_highs, solve
+from controller.models.pump_combinations.relaxation import Terms, relaxation
 from controller.models.pump_combinations.runs import Runner
 from controller.models.pump_combinations.sketch import Sketch
-from controller.site.calendar import HOUR
 from controller.site.trace import Floats, Ints
 
 
 class Guide:
-    """A *point* is the levels, the bills' peaks, and 1 for each setting that the starts which are left still allow.
+    """A *point* is the levels, the bills' peaks, and 1 for each setting that the starts which are left still allow."""
 
-    `harm_price` and `risk_price` are in money. Each limit is eased by `doubt`, a share of its tank's depth, since
-    the sketch is not exact.
-    """
-
-    def __init__(
-        self, runner: Runner, sketch: Sketch, harm_price: float, risk_price: float, doubt: float, final: Floats
-    ) -> None:
-        day = runner.day
-        slots, settings, tanks = sketch.rise.shape
-        hours, eye = day.seconds / HOUR, sparse.eye_array(slots * tanks, format="csr")
-        self._sizes = slots, settings, tanks
-        loads = sketch.power @ day.billed_to
-        bills = len(runner.bills)
-        billed = loads[:, :, runner.bill_tariffs] * runner.billed.reshape(bills, slots).T[:, None]
-
-        def by_slot(blocks: Floats) -> sparse.csr_array:
-            return sparse.csr_array(sparse.block_diag(list(blocks)))
-
-        # Columns: shares of each setting; levels at each edge; peaks; then what is spilt, lacking, and outside a band.
-        padding = sparse.csr_array((slots * tanks, tanks))
-        after, carried = sparse.hstack([padding, eye]), sparse.hstack([by_slot(sketch.carry), padding])
-        one_each = sparse.kron(sparse.eye_array(slots), np.eye(sketch.group_of.max() + 1)[sketch.group_of].T)
-        to_peak = sparse.kron(np.ones((slots, 1)), sparse.eye_array(bills))
-        gauges = sketch.excess.shape[2]
-        gauged = [
-            by_slot(sketch.excess.transpose(0, 2, 1)),
-            sparse.hstack([by_slot(sketch.excess_by_level), sparse.csr_array((slots * gauges, tanks))]),
-        ]
-        blocks: list[list[object]] = [
-            [-by_slot(sketch.rise.transpose(0, 2, 1)), after - carried, None, eye, -eye, None, None, None, None],
-            [None, after, None, None, None, eye, -eye, None, None],
-            [None, after, None, None, None, None, None, eye, None],
-            [one_each, None, None, None, None, None, None, None, None],
-            [by_slot(billed.transpose(0, 2, 1)), None, -to_peak, None, None, None, None, None, None],
-            [*gauged, None, None, None, None, None, None, -sparse.eye_array(slots * gauges)],
-        ]
-        matrix = sparse.csc_array(assembled(*blocks))
-        ease = doubt * runner.depth
-        at_depth = (hours[:, None] / runner.depth).ravel()
-        least = np.vstack([np.full((slots - 1, tanks), -np.inf), final]).ravel()
-        overloaded = ((loads - runner.max_power[:, None]) > 0).any(axis=2)
-        shares = np.einsum("tsp,tp,t->ts", sketch.power, day.prices, hours) + harm_price * (sketch.idle + overloaded)
-        per_depth = np.tile(1 / runner.depth, slots)
-        cost = np.concatenate(
-            [
-                shares.ravel(),
-                np.append(sketch.cost_by_level, np.zeros(tanks)),
-                runner.bill_prices,
-                harm_price * np.tile(1 - day.may_fill * (day.top[0] >= day.brim), slots) * per_depth,
-                harm_price * per_depth,
-                risk_price * at_depth,
-                risk_price * at_depth,
-                min(harm_price * runner.final_weight * 10, harm_price) * per_depth,
-                risk_price * hours.repeat(gauges),
-            ]
-        )
-        self._most = np.ones((slots, settings))
-        for index, family in enumerate(runner.choices.families):
-            out = day.values([day.pumps[family.members[0]]], "max_on")[:, 0] == 0
-            self._most[out[:, None] & (sketch.needs[:, index] > 0) & (len(family.options) > 1)] = 0
-        rest = len(cost) - slots * settings - (slots + 1) * tanks
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_ = cost
-        lp.col_lower_ = np.concatenate(
-            [np.zeros(slots * settings), day.floor, (day.bottom - ease).ravel(), np.zeros(rest)]
-        )
-        lp.col_upper_ = np.concatenate(
-            [self._most.ravel(), day.brim, (day.top + ease * (1 - day.may_fill)).ravel(), np.full(rest, np.inf)]
-        )
-        nothing, ones = np.zeros(slots * tanks), np.ones(one_each.shape[0])
-        lp.row_lower_ = np.concatenate(
-            [nothing, (runner.safe_bottom - ease).ravel(), least, ones, np.full(slots * (bills + gauges), -np.inf)]
-        )
-        lp.row_upper_ = np.concatenate(
-            [
-                nothing,
-                (runner.safe_top + ease).ravel(),
-                nothing + np.inf,
-                ones,
-                np.zeros(slots * bills),
-                np.full(slots * gauges, doubt),
-            ]
-        )
-        lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    def __init__(self, runner: Runner, sketch: Sketch, terms: Terms) -> None:
+        self._sizes = _, settings, tanks = sketch.rise.shape
+        self._bill_prices, self._slot, self._most = runner.bill_prices, 0, _available(runner, sketch)
+        self._planes = np.zeros((0, tanks + len(runner.bills) + settings + 1))
+        program, self._slot_of_row = relaxation(runner, sketch, self._most, terms)
         self._highs = new_highs(presolve="off", simplex_iteration_limit=20_000)
-        self._highs.passModel(lp)  # one that is refused gives no planes, and the search goes on unguided
-        self._bill_prices, self._slot = runner.bill_prices, 0
-        self._planes = np.zeros((0, tanks + bills + settings + 1))
-        by_row = [tanks, tanks, tanks, len(ones) // slots, bills, gauges]
-        self._slot_of_row = np.concatenate([np.arange(slots).repeat(count) for count in by_row])
+        self._highs.passModel(program)  # one that is refused gives no planes, and the search goes on unguided
 
     def pin(self, settings: Mapping[int, Floats]) -> None:
         """In each of these slots, only the settings that are marked with 1 may be used."""
@@ -163,3 +76,12 @@ class Guide:
         slope = np.concatenate([duals[own[:tanks]], duals[own[tanks:]] - self._bill_prices, by_setting])
         value = self._highs.getInfo().objective_function_value - peaks @ self._bill_prices
         return np.append(slope, value - slope @ point)
+
+
+def _available(runner: Runner, sketch: Sketch) -> Floats:
+    """By slot and setting: 0 where it needs a pump that has an outage, and else 1."""
+    day, most = runner.day, np.ones(sketch.idle.shape)
+    for index, family in enumerate(runner.choices.families):
+        out = day.values([day.pumps[family.members[0]]], "max_on")[:, 0] == 0
+        most[out[:, None] & (sketch.needs[:, index] > 0) & (len(family.options) > 1)] = 0
+    return most

@@ -11,6 +11,7 @@ import numpy as np
 from controller.errors import SolveError
 from controller.models.pump_combinations.day import TOLERANCE
 from controller.models.pump_combinations.guide import Guide
+from controller.models.pump_combinations.relaxation import Terms
 from controller.models.pump_combinations.runs import Runner, Runs
 from controller.models.pump_combinations.selection import most_promising
 from controller.models.pump_combinations.sketch import Sketch, sketch
@@ -164,7 +165,7 @@ class Search:
 
     def _pass(self, linear: Sketch, width: int, pinned: Mapping[int, int], runs: Runs) -> Runs:
         day, runner, tanks = self._day, self._runner, len(self._day.tanks)
-        guide = Guide(runner, linear, STRAY * self._money, RISK * self._money, _DOUBT, self._aim)
+        guide = Guide(runner, linear, Terms(STRAY * self._money, RISK * self._money, _DOUBT, self._aim))
         guide.pin({slot: linear.uses[combination] for slot, combination in pinned.items()})
         cell = runner.depth / (_CELLS * width**0.5)
         for slot in range(runs.path.shape[1], day.slots):

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from controller.models.pump_combinations.choices import away_from_limits
+from controller.models.pump_combinations.choices import Choices, away_from_limits
 from controller.models.pump_combinations.runs import NO_FLOW, Runner
+from controller.site.calendar import HOUR
 from controller.site.trace import Floats, Ints
 
 _NUDGE = 0.2  # of a depth: the effect of less is lost in the solver's own error
@@ -46,69 +48,88 @@ class Sketch:
     gauge_margins: Floats
 
 
+class _Slot(NamedTuple):
+    """One slot of each of the sketch's arrays."""
+
+    carry: Floats
+    rise: Floats
+    power: Floats
+    idle: Floats
+    excess: Floats
+    excess_by_level: Floats
+    cost_by_level: Floats
+    level_margins: Floats
+    gauge_margins: Floats
+
+
+class _Settings:
+    def __init__(self, choices: Choices, groups: list[list[int]]) -> None:
+        sizes, families = [len(it) for it in choices.station_options], choices.families
+        self.groups = len(groups)
+        self.listed = [(group, it) for group in groups for it in product(*(range(sizes[station]) for station in group))]
+        """Each setting's stations, and its option at each."""
+        self.group_of = np.array([groups.index(group) for group, _ in self.listed])
+        self.uses = np.array([(choices.by_station[:, at] == it).all(axis=1) for at, it in self.listed], float).T
+        owns = np.array(
+            [[any(n in choices.stations[it] for it in group) for n in range(len(families))] for group, _ in self.listed]
+        )
+        counts = np.column_stack([np.count_nonzero(choices.speeds[:, it.members], axis=1) for it in families])
+        self.needs = counts[self.uses.argmax(axis=0)] * owns
+        self.pumps = np.zeros((len(self.listed), choices.speeds.shape[1]))
+        """By setting: 1 for the pumps of its group."""
+        for index, family in enumerate(families):
+            self.pumps[:, family.members] = owns[:, [index]]
+
+
 def sketch(runner: Runner, groups: list[list[int]], states: Floats, combinations: Ints) -> Sketch:
     """Around these states at the slots' starts, under these combinations."""
-    day, choices = runner.day, runner.choices
-    tanks, sizes = len(day.tanks), [len(it) for it in choices.station_options]
-    settings = [(group, it) for group in groups for it in product(*(range(sizes[station]) for station in group))]
-    uses = np.array([(choices.by_station[:, group] == option).all(axis=1) for group, option in settings], float).T
-    group_of = np.array([groups.index(group) for group, _ in settings])
-    owns = np.array(
-        [
-            [any(n in choices.stations[it] for it in group) for n in range(len(choices.families))]
-            for group, _ in settings
-        ]
-    )
-    counts = np.column_stack([np.count_nonzero(choices.speeds[:, it.members], axis=1) for it in choices.families])
-    own_pumps = np.zeros((len(settings), len(day.pumps)))
-    for index, family in enumerate(choices.families):
-        own_pumps[:, family.members] = owns[:, [index]]
+    settings, states = _Settings(runner.choices, groups), away_from_limits(runner.day, states)
+    probes = [_probe(runner, settings, slot, state, combinations[slot]) for slot, state in enumerate(states)]
+    slots, tightest = zip(*probes, strict=True)
+    whole, watched = _Slot(*map(np.array, zip(*slots, strict=True))), (-np.max(tightest, axis=0)).argsort()[:_WATCHED]
+    whole = whole._replace(excess=whole.excess[:, :, watched], excess_by_level=whole.excess_by_level[:, watched])
+    return Sketch(settings.group_of, settings.uses, settings.needs, **whole._asdict())
 
-    rows, tightest = [], np.full(len(runner.bounds), -np.inf)
-    for slot, state in enumerate(away_from_limits(day, states)):
-        varied = np.tile(choices.by_station[combinations[slot]], (1 + tanks + len(settings), 1))
-        for row, (group, option) in zip(varied[1 + tanks :], settings, strict=True):
-            row[group] = option
-        starts = np.tile(state, (len(varied), 1))
-        nudge = _NUDGE * runner.depth * np.where(2 * state[:tanks] < day.floor + day.brim, 1, -1)
-        starts[1 : 1 + tanks, :tanks] += np.diag(nudge)
-        speeds = day.for_all_pumps(choices.speeds[choices.combination(varied)])
-        period, seconds = day.periods[slot], day.seconds[slot]
-        instant = period._replace(wall=period.wall + seconds // 2, seconds=1.0)
-        moments = day.hydraulics.run(starts, speeds, instant)
-        runner.work += len(starts)
-        rates = moments.levels - starts[:, :tanks]
-        # A nudge that trips one of the file's controls shows a jump, and no slope.
-        smooth = (moments.states[1 : 1 + tanks, tanks:] == moments.states[0, tanks:]).all(axis=1)
-        slopes = (rates[1 : 1 + tanks] - rates[0]).T / nudge * smooth
-        # Tanks that share a main level out within a slot, which a straight line would overshoot.
-        block = expm(np.block([[slopes, np.eye(tanks)], [np.zeros((tanks, 2 * tanks))]]) * seconds)
-        carry, gain = block[:tanks, :tanks], block[:tanks, tanks:]
-        drift = state[:tanks] - carry @ state[:tanks] + gain @ rates[0]
-        rise = (rates[1 + tanks :] - rates[0]) @ gain.T + drift / len(groups)
-        power, flows = (it[1 + tanks :, day.columns] for it in (moments.power, moments.flows))
-        idle = ((speeds[1 + tanks :, day.columns] > 0) & (flows < NO_FLOW) & (own_pumps > 0)).any(axis=1)
 
-        costs = moments.power[: 1 + tanks, day.columns] @ day.prices[slot] * seconds / 3600
-        dearer = (costs[1:] - costs[0]) / nudge * smooth
-        beyond = (moments.gauges * runner.signs - runner.bounds) / runner.gauge_sizes
-        by_level = (beyond[1 : 1 + tanks] - beyond[0]).T / nudge * smooth
-        excess = beyond[1 + tanks :] - beyond[0] + (beyond[0] - by_level @ state[:tanks]) / len(groups)
-        tightest = np.maximum(tightest, beyond.max(axis=0))
+def _probe(runner: Runner, settings: _Settings, slot: int, state: Floats, combination: int) -> tuple[_Slot, Floats]:
+    """One instant: as it stands, with each tank nudged, and under each setting. Also each gauge's worst excess."""
+    day, choices, tanks = runner.day, runner.choices, len(runner.day.tanks)
+    nudged, tried = slice(1, 1 + tanks), slice(1 + tanks, None)
+    varied = np.tile(choices.by_station[combination], (1 + tanks + len(settings.listed), 1))
+    for row, (group, option) in zip(varied[tried], settings.listed, strict=True):
+        row[group] = option
+    starts, level = np.tile(state, (len(varied), 1)), state[:tanks]
+    nudge = _NUDGE * runner.depth * np.where(2 * level < day.floor + day.brim, 1, -1)
+    starts[nudged, :tanks] += np.diag(nudge)
+    speeds = day.for_all_pumps(choices.speeds[choices.combination(varied)])
+    period, seconds = day.periods[slot], day.seconds[slot]
+    instant = period._replace(wall=period.wall + seconds // 2, seconds=1.0)
+    moments = day.hydraulics.run(starts, speeds, instant)
+    runner.work += len(starts)
+    # A nudge that trips one of the file's controls shows a jump, and no slope.
+    smooth = (moments.states[nudged, tanks:] == moments.states[0, tanks:]).all(axis=1)
 
-        level_margin, gauge_margin = np.zeros(tanks), np.zeros(len(runner.bounds))
-        if (high := day.at_high_demand(slot)) != period:
-            busy = day.hydraulics.run(starts[:1], speeds[:1], high._replace(wall=instant.wall, seconds=1.0))
-            reach = _MARGIN_STEPS * day.situation.outlook.grid.cadence.duration.usual / seconds
-            level_margin = np.minimum(np.abs(gain @ (busy.levels[0] - moments.levels[0])) * reach, runner.depth / 3)
-            gauge_margin = (
-                np.abs(busy.gauges[0] - moments.gauges[0]) + np.abs(by_level) @ level_margin * runner.gauge_sizes
-            )
-            excess += gauge_margin / runner.gauge_sizes / len(groups)
-        rows.append(
-            (carry, rise, power * own_pumps, idle.astype(float), excess, by_level, dearer, level_margin, gauge_margin)
-        )
-    arrays = [np.array(it) for it in zip(*rows, strict=True)]
-    watched = (-tightest).argsort()[:_WATCHED]
-    arrays[4:6] = arrays[4][:, :, watched], arrays[5][:, watched]
-    return Sketch(group_of, uses, counts[uses.argmax(axis=0)] * owns, *arrays)
+    def by_level(values: Floats) -> Floats:
+        return np.asarray((values[nudged] - values[0]).T / nudge * smooth)
+
+    rates = moments.levels - starts[:, :tanks]
+    # Tanks that share a main level out within a slot, which a straight line would overshoot.
+    block = expm(np.block([[by_level(rates), np.eye(tanks)], [np.zeros((tanks, 2 * tanks))]]) * seconds)
+    carry, gain = block[:tanks, :tanks], block[:tanks, tanks:]
+    rise = (rates[tried] - rates[0]) @ gain.T + (level - carry @ level + gain @ rates[0]) / settings.groups
+    power, flows = (it[tried, day.columns] for it in (moments.power, moments.flows))
+    idle = ((speeds[tried, day.columns] > 0) & (flows < NO_FLOW) & (settings.pumps > 0)).any(axis=1).astype(float)
+    dearer = by_level(moments.power[: 1 + tanks, day.columns] @ day.prices[slot] * seconds / HOUR)
+    beyond = (moments.gauges * runner.signs - runner.bounds) / runner.gauge_sizes
+    slopes = by_level(beyond)
+    excess = beyond[tried] - beyond[0] + (beyond[0] - slopes @ level) / settings.groups
+
+    level_margin, gauge_margin = np.zeros(tanks), np.zeros(len(runner.bounds))
+    if (high := day.at_high_demand(slot)) != period:
+        busy = day.hydraulics.run(starts[:1], speeds[:1], high._replace(wall=instant.wall, seconds=1.0))
+        reach = _MARGIN_STEPS * day.situation.outlook.grid.cadence.duration.usual / seconds
+        level_margin = np.minimum(np.abs(gain @ (busy.levels[0] - moments.levels[0])) * reach, runner.depth / 3)
+        gauge_margin = np.abs(busy.gauges[0] - moments.gauges[0]) + np.abs(slopes) @ level_margin * runner.gauge_sizes
+        excess += gauge_margin / runner.gauge_sizes / settings.groups
+    found = _Slot(carry, rise, power * settings.pumps, idle, excess, slopes, dearer, level_margin, gauge_margin)
+    return found, beyond.max(axis=0)
