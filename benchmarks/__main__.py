@@ -14,6 +14,7 @@ from importlib import import_module
 from time import perf_counter
 
 from benchmarks.comparison import report
+from benchmarks.public_data import SHARED
 
 PEERS = {
     "resolve": "robust pumping, beside RSOME and the paper's formulation in Pyomo",
@@ -22,10 +23,14 @@ PEERS = {
     "salinity": "salinity, beside the paper's approach",
     "reservoirs": "a replay's simulated basin, beside Pywr",
 }
+ON_PUBLIC_DATA = ("pump_schedules", "hedging")
 
 
 def outcome(name: str) -> str:
     """One that cannot run does not lose the others."""
+    if name in ON_PUBLIC_DATA and not SHARED.is_dir():
+        print(f"{name} needs the public data in {SHARED}. See docs/figures.md, or name the others\n", file=sys.stderr)
+        return "FAILED"
     try:
         return "MISSED" if report(import_module(f"benchmarks.{name}").comparisons()) else "met"
     except ModuleNotFoundError as error:

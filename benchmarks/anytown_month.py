@@ -8,12 +8,12 @@ It fails if a pressure, a level or a pump's starts leave their limits.
 import sys
 import time
 from datetime import date, timedelta
-from pathlib import Path
 
 from adapters.site_file import load_site
+from benchmarks.public_data import SHARED
 from controller import replay_between
 
-ANYTOWN = Path(__file__).resolve().parents[2] / "shared/sites/anytown.toml"
+ANYTOWN = SHARED / "sites/anytown.toml"
 FIRST_DAY = date(2024, 1, 1)
 MAX_STARTS = 3
 

@@ -91,10 +91,10 @@ def _run(side: str, work: Callable[..., Any], arguments: Sequence[Any]) -> Run:
     answer = work(watch, *arguments)
     if not watch.laps:
         raise ValueError(f"{side} timed nothing. Put the work that counts within `with watch:`")
-    return Run(side, answer, sum(watch.laps) / len(watch.laps), _peak_megabytes())
+    return Run(side, answer, sum(watch.laps) / len(watch.laps), peak_megabytes())
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     # On Linux, getrusage counts the parent's peak too.

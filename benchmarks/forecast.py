@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adapters.site_file import site_from
+from benchmarks.public_data import SHARED
 from controller import forecast_at
 from controller.site.calendar import HOUR, Cadence, Duration, Grid
 from controller.site.forecasting import Forecasting
@@ -23,7 +24,7 @@ from controller.site.site import Site
 
 Array = NDArray[np.float64]
 
-WORKBOOK = Path(__file__).resolve().parents[2] / "shared/data/demand/InflowData.xlsx"
+WORKBOOK = SHARED / "data/demand/InflowData.xlsx"
 WEEKS = ("2022-07-25", "2022-10-31", "2023-01-16", "2023-03-06")
 HELD_OUT = tuple(it for n in range(16) if (it := str(date(2022, 1, 17) + timedelta(weeks=4 * n))) not in WEEKS)
 """Every fourth week. No setting was chosen by its errors on these weeks, or on the competition's."""

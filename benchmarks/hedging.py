@@ -10,10 +10,10 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 from adapters.site_file import load_site
 from benchmarks.comparison import Comparison, Stopwatch, measure, report
+from benchmarks.public_data import SHARED
 from controller import plan_at
 from controller.models.hedging.design import design_for
 from controller.models.hedging.exact import GAP, exact
@@ -22,7 +22,7 @@ from controller.models.hedging.store import Store, simulate
 from controller.site.trace import Floats
 from tests.controller.models.hedging.cases import random_store
 
-PATUXENT = Path(__file__).resolve().parents[2] / "shared/sites/patuxent.toml"
+PATUXENT = SHARED / "sites/patuxent.toml"
 PAPER_STARTS, SPEED_UP, WHOLE_RECORD_SECONDS = 1000, 1000, 1.0
 STARTS, SEARCHED, HARDEST = 50, 400, 3
 

@@ -10,11 +10,11 @@ import argparse
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from adapters.site_file import load_site, site_from
 from benchmarks.comparison import Comparison, Stopwatch, measure, report
+from benchmarks.public_data import SHARED
 from controller.errors import SolveError
 from controller.loop.planner import DirectSolver, opening_situation
 from controller.models.pump_combinations.check import confirm
@@ -23,7 +23,6 @@ from controller.plans import Breach, Situation
 from controller.site.site import Site
 from tests.networks import public_network
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 MODEL = "pumps"
 JUDGED = 30
 """Of the genetic algorithm's best schedules, the most that are judged in search of one that keeps every limit."""

@@ -4,18 +4,15 @@ python -m benchmarks.series_files [--years 10] [--long]
 """
 
 import argparse
-import multiprocessing
-import resource
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from adapters.series_files import SeriesFiles
+from benchmarks.comparison import Stopwatch, measure, peak_megabytes
 from controller.site.calendar import Calendar
 
 ZONE = ZoneInfo("Europe/Rome")
@@ -38,15 +35,12 @@ def write(path: Path, rows: int, tags: list[str]) -> float:
     return total
 
 
-def peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def read(path: Path) -> tuple[float, int, int, float]:
-    """Processor seconds, the peak memory before and after, and the sum of the values."""
-    before, started = peak_bytes(), time.process_time()
-    column = SeriesFiles().column(path, "flow", ZONE)
-    return time.process_time() - started, before, peak_bytes(), float(column.values.sum())
+def read(watch: Stopwatch, path: Path) -> tuple[float, float]:
+    """The peak memory before, and the sum of the values."""
+    before = peak_megabytes()
+    with watch:
+        column = SeriesFiles().column(path, "flow", ZONE)
+    return before, float(column.values.sum())
 
 
 def main() -> None:
@@ -60,15 +54,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for share in (8, 4, 2, 1):
             rows, path = round(arguments.years * 365.25 * 1440 / share), Path(folder) / "flow.csv"
-            # A process inherits its parent's peak, so the writing is done elsewhere too.
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-                expected = fresh.submit(write, path, rows, tags).result()
-                seconds, before, peak, total = fresh.submit(read, path).result()
+            expected, run = write(path, rows, tags), measure("Standpipe", read, path)
+            (before, total), seconds, peak = run.answer, run.seconds, run.megabytes
             if not np.isclose(total, expected, rtol=1e-9):
                 sys.exit(f"the values sum to {total}, but {expected} was written")
-            first = first or (rows, seconds, max(peak - before, 1))
+            first = first or (rows, seconds, max(peak - before, 1e-6))
             print(
-                f"{rows:9,} {path.stat().st_size / 1e6:8.0f} {seconds:8.1f} {peak / 1e6:8.0f} "
+                f"{rows:9,} {path.stat().st_size / 1e6:8.0f} {seconds:8.1f} {peak:8.0f} "
                 f"{rows / first[0]:8.1f} {seconds / first[1]:7.1f} {(peak - before) / first[2]:15.1f}"
             )
 

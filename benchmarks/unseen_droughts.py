@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from adapters.site_file import site_from
+from benchmarks.public_data import SHARED
 from controller import plan_at, replay_between
 from controller.forecast.seasons import means, month_edges
 from controller.site.series import Record
 from controller.site.site import Site
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/streamflow"
+DATA = SHARED / "data/streamflow"
 OVER_YIELD = 1.1
 MG_PER_MM = 858 * 1609.344**2 / 1000 / 3785.411784
 """A millimetre over the White River's 858 square miles."""

@@ -39,13 +39,20 @@ def test_one_check_that_fails_fails_the_report(agree, status, capsys):
 
 def test_a_comparison_that_cannot_run_fails_the_command_and_the_next_still_runs(monkeypatch, capsys):
     monkeypatch.setitem(command.PEERS, "absent", "")
-    monkeypatch.setattr("benchmarks.hedging.comparisons", lambda: [Comparison("one", RUNS, {"they agree": True})])
+    monkeypatch.setattr("benchmarks.salinity.comparisons", lambda: [Comparison("one", RUNS, {"they agree": True})])
 
-    assert command.main(["absent", "hedging"]) == 1
+    assert command.main(["absent", "salinity"]) == 1
     assert [line.split()[:2] for line in capsys.readouterr().out.splitlines()[-2:]] == [
         ["absent", "FAILED"],
-        ["hedging", "met"],
+        ["salinity", "met"],
     ]
+
+
+def test_a_comparison_on_public_data_says_where_it_is_missing(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(command, "SHARED", tmp_path / "shared")
+
+    assert command.main(["hedging"]) == 1
+    assert f"hedging needs the public data in {tmp_path / 'shared'}" in capsys.readouterr().err
 
 
 def test_an_unknown_name_is_refused_with_the_known_ones(capsys):
