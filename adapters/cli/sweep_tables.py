@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from itertools import count
+from itertools import count, zip_longest
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -41,10 +41,13 @@ def show_sweep(title: str, runs: Sequence[Run]) -> None:
     out, numbers = console(), [numbers_of(run) for run in runs]
     failed, reused = [run for run in runs if "error" in run], sum(run["reused"] for run in runs)
     counts = f"{len(runs):,} run{'s' * (len(runs) != 1)}, {len(failed):,} failed"
-    out.print(f"{title}: {counts}{f', {reused:,} kept from before' * bool(reused)}\n")
-    single = [name for name in figure_names(runs) if any(name in it for it in numbers)]
-    ours = (name for name in single if not name.startswith(("baseline_", "ideal_")))
-    shown = list(dict.fromkeys([*(name for name in _FIRST if name in single), *ours]))[:MOST_FIGURES]
+    counts += f", {reused:,} kept from before" * bool(reused)
+    sites = list(dict.fromkeys(run["site"] for run in runs))
+    first = int(len(sites) == 1)  # a terminal is narrow, so a lone site goes in the title
+    out.print(f"{title}{f' for {sites[0]}' * first}: {counts}\n", soft_wrap=True)
+    # Each kind of model gets its share of the columns.
+    by_rank = zip_longest(*dict.fromkeys(map(_main_figures, runs)))
+    shown = list(dict.fromkeys(name for names in by_rank for name in names if name))[:MOST_FIGURES]
     more = len(figure_names(runs)) > len(shown)
     shown += [name for name in ("breaches", "failed_cycles") if any(it.get(name) for it in numbers)]
     # A unit that all sites share goes in the heading.
@@ -58,12 +61,18 @@ def show_sweep(title: str, runs: Sequence[Run]) -> None:
             unit = "" if name in shared else run.get("units", {}).get(name, "")
             yield f"{_amount(name, values[name])} {unit}".strip() if name in values else ""
 
-    out.print(table(["site", *heads], map(list, map(row, runs, numbers))))
+    out.print(table(["site", *heads][first:], (list(cells)[first:] for cells in map(row, runs, numbers))))
     if more:
         out.print("\nThe CSV and --json give every figure.")
     for run in failed:
         settings = "".join(f" {key}={written(value)}" for key, value in run["settings"].items())
         out.print(f"{run['status']}: {run['site']}{settings}: {run['error']}", soft_wrap=True)
+
+
+def _main_figures(run: Run) -> tuple[str, ...]:
+    single = [name for name in numbers_of(run) if name in run["figures"]]
+    ours = (name for name in single if not name.startswith(("baseline_", "ideal_")))
+    return tuple(dict.fromkeys([*(name for name in _FIRST if name in single), *ours]))
 
 
 def _amount(figure: str, value: float) -> str:

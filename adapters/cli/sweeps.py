@@ -70,7 +70,7 @@ def sweep(
     from platformdirs import user_cache_path
 
     from adapters.cli.sweep_tables import show_sweep
-    from adapters.results import require_folder
+    from adapters.results import explained, require_folder
     from adapters.sweep.shelf import Shelf
     from adapters.sweep.study import Study
 
@@ -86,8 +86,14 @@ def sweep(
     period = {"from": study.start, "to": end} if end else {"at": study.start}
     title = f"Replays from {study.start} to {end}" if end else f"Plans at {study.start}"
     print(json.dumps({**period, "runs": runs, "failed_runs": failed})) if as_json else show_sweep(title, runs)
-    if out or not as_json:
-        _write(folder, title, runs, x, y, asked=bool(out))
+    if out:
+        with explained(out):
+            print(f"Wrote {_write(out, title, runs, x, y)}.", file=sys.stderr)
+    elif not as_json:
+        try:
+            print(f"Wrote {_write(folder, title, runs, x, y)}, until the next sweep with no --out.", file=sys.stderr)
+        except OSError as error:
+            print(f"warning: {folder} cannot be written: {error.strerror}. Give --out.", file=sys.stderr)
     if failed:
         raise typer.Exit(1)
     if not out:
@@ -163,16 +169,14 @@ def _stop_signals() -> Iterator[Event]:
         restore()
 
 
-def _write(folder: Path, title: str, runs: Sequence[Run], x: str | None, y: str | None, *, asked: bool) -> None:
-    from adapters.results import explained
+def _write(folder: Path, title: str, runs: Sequence[Run], x: str | None, y: str | None) -> str:
+    """Returns what was written, in words."""
     from adapters.sweep.summary import as_csv, as_svg
 
     table, chart = folder / "sweep.csv", folder / "sweep.svg"
-    with explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        table.write_text(as_csv(runs), encoding="utf-8", newline="")
-        chart.unlink(missing_ok=True)  # an earlier sweep's must not pass for this one's
-        if drawn := any("error" not in run for run in runs):
-            chart.write_text(as_svg(title, runs, x, y), encoding="utf-8")
-    remark = "" if asked else " The next sweep without --out writes over that."
-    print(f"Wrote {table}{f' and {chart.name}' * drawn}.{remark}", file=sys.stderr)
+    folder.mkdir(parents=True, exist_ok=True)
+    table.write_text(as_csv(runs), encoding="utf-8", newline="")
+    chart.unlink(missing_ok=True)  # an earlier sweep's must not pass for this one's
+    if drawn := any("error" not in run for run in runs):
+        chart.write_text(as_svg(title, runs, x, y), encoding="utf-8")
+    return f"{table}{f' and {chart.name}' * drawn}"

@@ -8,7 +8,7 @@ import threading
 import time
 from queue import SimpleQueue
 
-from adapters.sweep.processes import Outcome, failure
+from adapters.sweep.processes import Outcome, failure, refusal
 from adapters.sweep.release import code
 from controller.errors import InputError, SolveError
 
@@ -45,11 +45,6 @@ def _outcome(their_code: str, work: bytes) -> Outcome:
         return failure(f"there is no plan: {error}")
     except Exception as error:  # noqa: BLE001 - the sweep reports it, and goes on
         return failure(f"{type(error).__name__}: {error}")
-
-
-def refusal(error: InputError) -> Outcome:
-    problems = [{"place": it.place, "message": it.message} for it in error.problems]
-    return failure(" ".join(map(str, error.problems)), "refused") | {"problems": problems}
 
 
 if __name__ == "__main__":

@@ -7,9 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from threading import Event
 from typing import Protocol
 
-from adapters.sweep.child import refusal
 from adapters.sweep.grid import Variant
-from adapters.sweep.processes import Job, Outcome
+from adapters.sweep.processes import Job, Outcome, refusal
 from adapters.sweep.shelf import Shelf
 from controller.errors import InputError
 

@@ -16,6 +16,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
+from controller.errors import InputError
+
 ATTEMPTS = 3
 
 Outcome = dict[str, Any]
@@ -34,6 +36,11 @@ class Job:
 
 def failure(error: str, status: str = "failed") -> Outcome:
     return {"status": status, "figures": {}, "error": error}
+
+
+def refusal(error: InputError) -> Outcome:
+    problems = [{"place": it.place, "message": it.message} for it in error.problems]
+    return failure(" ".join(map(str, error.problems)), "refused") | {"problems": problems}
 
 
 class Children:

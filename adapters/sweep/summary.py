@@ -81,6 +81,7 @@ def _axes(done: Sequence[Run], across: str | None, up: str | None) -> tuple[str,
         raise InputError("the chart", problems)
     figures = [name for name in figure_names(done) if name in known]
     up = up or next(name for name in (*_UP, *figures, "seconds") if name in known and name != across)
-    # A replay shows what its cost buys. A plan shows what a setting costs.
-    usual = (*(_ACROSS if "cycles" in done[0] else ()), *done[0]["settings"], "site", "seconds")
+    # Replays show what their cost buys, if they differ in that. Other runs show what a setting costs.
+    bought = [name for name in _ACROSS if len({run["figures"].get(name) for run in done if "cycles" in run}) > 1]
+    usual = (*bought, *done[0]["settings"], "site", "seconds")
     return across or next(name for name in usual if name in known and name != up), up

@@ -17,9 +17,9 @@ from tests.servers import STANDPIPE, until
 SCALES = (1, 2, 3, 4)
 
 
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    with dask_cluster(tmp_path_factory.mktemp("dask"), DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="1") as running:
+@pytest.fixture
+def dask(tmp_path):
+    with dask_cluster(tmp_path / "dask", DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="1") as running:
         yield running
 
 
@@ -50,10 +50,9 @@ def test_workers_without_the_files_give_the_local_figures_though_one_is_killed(d
     until(lambda: has_ended(orphan), "the dead worker's child to end")
 
 
-def test_a_crash_spares_the_worker_a_run_that_kills_workers_fails_and_a_lost_scheduler_is_reported(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 5)
+def test_a_crash_spares_the_worker_a_run_that_kills_workers_fails_and_a_lost_scheduler_is_reported(dask):
+    dask.add_workers(2)
     with Cluster(dask.address) as pool:
-        dask.add_workers(2 - pool.room())
 
         def run(expression):
             return pool.outcome(pool.submit(job_that(expression)))

@@ -81,6 +81,16 @@ def test_what_one_site_refuses_is_run_on_the_other_and_the_files_go_to_the_cache
     assert sorted(it.name for it in cache.iterdir()) == ["runs", "sweep.csv", "sweep.svg"]
 
 
+def test_a_cache_that_cannot_be_written_costs_only_warnings(monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(TOWN))
+
+    assert sweep(TOWN, "--at", "2026-03-02", "--set", "models.pumping.horizon=2h") == 0
+
+    said = capsys.readouterr()
+    assert "1 run, 0 failed" in said.out
+    assert all(it in said.err for it in ("runs cannot be kept", "Give --out"))
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [

@@ -47,6 +47,12 @@ def test_replays_are_drawn_as_cost_against_time_outside_the_band():
     assert "Each point is marked with its models.pumping.lag" in drawn
 
 
+def test_replays_that_all_keep_the_band_are_drawn_against_the_setting():
+    runs = [it | {"figures": it["figures"] | {"hours_outside_band": 0}} for it in RUNS[:4]]
+
+    assert "models.pumping.lag" in words(as_svg("Replays", runs, None, None))
+
+
 def test_an_axis_may_be_a_key_whose_values_are_not_numbers():
     assert {"flow", "[1, 2]", "=$x$", "a.toml, lag=2"} <= {
         *words(as_svg("Replays", RUNS, "flow", "hours_outside_band"))
