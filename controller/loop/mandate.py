@@ -11,7 +11,7 @@ import numpy as np
 from controller.loop.steering import Proposal
 from controller.observe.ledger import Ledger
 from controller.observe.usage import Allowance
-from controller.plans import IN_FULL as IN_FULL
+from controller.plans import IN_FULL
 from controller.site.calendar import DAY, Grid
 from controller.site.cascade import sees_whole, takers
 from controller.site.site import Site

@@ -17,7 +17,7 @@ from controller.loop.doubts import widened
 from controller.loop.drive import Drive, FlowDrive
 from controller.loop.findings import Findings
 from controller.loop.interventions import Booking, Override, lapsed, speeds_ordered, with_overrides
-from controller.loop.mandate import IN_FULL, Mandate
+from controller.loop.mandate import Mandate
 from controller.loop.planner import Planner
 from controller.loop.record import Record
 from controller.loop.steering import Command, Proposal, Steering
@@ -25,7 +25,7 @@ from controller.loop.switched.drive import SwitchDrive
 from controller.loop.timeline import Timeline
 from controller.observe.ledger import Ledger
 from controller.observe.state import State
-from controller.plans import Memory, Plan, Situation
+from controller.plans import IN_FULL, Memory, Plan, Situation
 from controller.site.calendar import HOUR, MINUTE, Cadence
 from controller.site.live import Mode
 from controller.site.site import Site

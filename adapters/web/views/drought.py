@@ -12,8 +12,9 @@ from adapters.web.views.past import Past
 from adapters.web.views.planned import Planned, present_plans
 from adapters.web.views.tradeoff import Tradeoffs
 from controller.models.hedging.pooling import capacity_of, pool
-from controller.models.hedging.rule import IN_FULL, Policy
+from controller.models.hedging.rule import Policy
 from controller.models.hedging.store import Store
+from controller.plans import IN_FULL
 from controller.site.allocating import settings_of
 from controller.site.trace import Floats, Trace
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from controller.loop.steering import STRAY, Command, Proposal
 from controller.observe.state import State, present_flow
-from controller.plans import AllocationRule, Plan
+from controller.plans import IN_FULL, AllocationRule, Plan
 from controller.site.cascade import takers
 from controller.site.site import Site
 
-IN_FULL = 1e-6
-"""A supply within this share of its demand is no ration."""
+TRICKLE = 1e-6
+"""A step's draw under this share of an aquifer is none."""
 OVERDRAWN = 0.1
 """How far an aquifer may be from its plan, as a share of a step's draw: its whole range may hold decades' worth."""
 
@@ -64,7 +64,7 @@ class AllocationPilot:
             yield name, values[f"{name}.min_volume"], STRAY * reservoir.capacity
         for name, aquifer in site.aquifers.items():
             draws, floor = plan.series[f"{name}.flow"], aquifer.volume_at(aquifer.min_level)
-            if draws[plan.step_at(now) or 0] * settings.step.usual > IN_FULL * aquifer.overflow:
+            if draws[plan.step_at(now) or 0] * settings.step.usual > TRICKLE * aquifer.overflow:
                 yield name, floor, min(OVERDRAWN * draws.max() * settings.step.usual, STRAY * aquifer.overflow)
 
     def by_levels(
@@ -84,7 +84,7 @@ class AllocationPilot:
             setpoints = cast(AllocationRule, plan.rule).setpoints(step, volumes, memory)
             for name in self._site.demands:
                 demand, supply = situation.outlook.values[f"{name}.flow"][step], setpoints[f"{name}.supply"]
-                setpoints[f"{name}.supply_share"] = float(supply / demand) if supply < demand * (1 - IN_FULL) else 1.0
+                setpoints[f"{name}.supply_share"] = float(supply / demand) if supply < demand * IN_FULL else 1.0
             for name in (it for it in self._site.sources if f"{it}.flow" in self._site.setpoints):
                 setpoints.setdefault(f"{name}.flow", sum(setpoints[it] for it in takers(self._site, name)))
             self._asked, self._setpoints = (proposal.number, step), setpoints

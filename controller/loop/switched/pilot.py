@@ -58,7 +58,7 @@ class SchedulePilot:
     ) -> Command:
         schedule = proposal.plan.rule
         assert isinstance(schedule, Schedule)
-        slot = max(int(schedule.edges.searchsorted(now, "right")) - 1, 0)
+        slot = schedule.slot_at(now)
         speeds = schedule.speeds[slot]
         unchanged = np.append((schedule.speeds[slot:] == speeds).all(axis=1), False).argmin()
         setpoints = dict(zip(map(self.setpoint_of, schedule.pumps), speeds.tolist(), strict=True))

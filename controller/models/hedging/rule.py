@@ -8,8 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.models.hedging.store import Row
-from controller.plans import IN_FULL as IN_FULL
-from controller.plans import Memory
+from controller.plans import IN_FULL, Memory
 from controller.site.trace import Floats
 
 

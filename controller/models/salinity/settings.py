@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import PlainValidator
 
@@ -14,9 +13,6 @@ from controller.site.calendar import Duration, Seasons
 from controller.site.fields import Plain
 from controller.site.parts import month_and_day
 from controller.site.units import Units
-
-if TYPE_CHECKING:
-    from controller.site.site import Site
 
 
 def _step(value: object) -> Duration:
@@ -51,6 +47,3 @@ class Settings(AllocationSettings):
             rate = self.discount_rate
             problems.append(Problem("discount_rate", f"{rate:g} is not below 1. Write a share: 0.065 for 6.5%."))
         return problems
-
-    def problems_in(self, site: Site, name: str) -> Iterator[Problem]:
-        yield from super().problems_in(site, name)
