@@ -60,7 +60,8 @@ class SiteReader:
         document, warnings = _tables(name, self._data)
         problems = _apply_all(settings, document)
         try:
-            site = _parse(choose(document), name, self._sources)
+            chosen = choose(document)
+            site = _parse(chosen, name, self._sources, whole=chosen.keys() == document.keys())
         except InputError as error:
             raise InputError(name, [*problems, *error.problems]) from None
         if problems:
@@ -90,7 +91,7 @@ def site_from(
     return _parse(document, subject, _Sources(folder, StoredRows() if stored is None else stored))
 
 
-def _parse(document: Mapping[str, Any], subject: str, sources: _Sources) -> Site:
+def _parse(document: Mapping[str, Any], subject: str, sources: _Sources, *, whole: bool = True) -> Site:
     folder = sources.folder
     warnings: list[str] = []
 
@@ -122,7 +123,7 @@ def _parse(document: Mapping[str, Any], subject: str, sources: _Sources) -> Site
 
     kinds = {name: kind.settings for name, kind in KINDS.items()}
     with sources.stored.reading(subject, folder) as read_history:
-        site = parse_site(subject, document, kinds, read_file, read_layout, read_history)
+        site = parse_site(subject, document, kinds, read_file, read_layout, read_history, whole=whole)
     return replace(site, warnings=(*dict.fromkeys(warnings), *site.warnings))
 
 

@@ -141,8 +141,13 @@ def parse_site(
     read_file: Callable[[SeriesTable, ZoneInfo, Measure], Trace],
     read_layout: Callable[[str], Layout],
     read_history: ReadHistory | None = None,
+    *,
+    whole: bool = True,
 ) -> Site:
-    """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it."""
+    """Raises `InputError` with all that is wrong. What cannot be read is left out of the checks that need it.
+
+    The tables of a document that is not `whole` are each checked alone, as they may name what it leaves out.
+    """
     found = Findings()
     known = (*Heading.model_fields, *NAMED_TABLES, *SINGLE_TABLES, "models")
     for key in (key for key in document if key not in known):
@@ -194,7 +199,7 @@ def parse_site(
     elif stations and "hydraulics" not in document:
         found.problems.append(Problem("stations", "its pumps are an EPANET file's. Add [hydraulics] with file."))
 
-    misnamed = list(naming_problems(raw))
+    misnamed = list(naming_problems(raw)) if whole else []
     found.problems += [*misnamed, *alarm_problems(raw["alarms"], raw["models"])]
     if misnamed or any(len(tables[key]) < len(raw[key]) for key in NODES):
         found.unread.add("names")
@@ -202,6 +207,10 @@ def parse_site(
     tables["links"] |= {reverse_of(name): it.reversed() for name, it in tables["links"].items() if it.two_way and it.to}
 
     site = Site(heading.name if heading else subject, calendar, context.currency, units, warnings=(), **tables)
+    if not whole:
+        if found.problems:
+            raise InputError(subject, found.problems)
+        return site
     if problems := [*found.problems, *site_problems(site, found.unread)] or model_problems(site):
         raise InputError(subject, problems)
     if site.standby:
