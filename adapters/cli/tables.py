@@ -42,7 +42,7 @@ def show_plan(site: Site, report: Report) -> None:
         "drought": drought_tables.show_allocation,
         "salinity": salinity_tables.show_blend,
     }
-    show[report["kind"]](out, site, report)
+    show.get(report["kind"], _show_series)(out, site, report)
     show_reasons(out, "Why, in the first step", report.get("reasons", {}))
     for it in report["breaches"]:
         size = f"{number(it['amount'])} {it['unit']}"
@@ -57,9 +57,13 @@ def show_reasons(out: Console, title: str, reasons: Mapping[str, str]) -> None:
         out.print(fill(f"{quantity}: {reason}", min(out.width, 80), initial_indent="  ", subsequent_indent="    "))
 
 
-def _show_flows(out: Console, site: Site, report: Report) -> None:
+def _show_series(out: Console, site: Site, report: Report) -> None:
     shown = {name: it for name, it in report["series"].items() if not name.endswith(("_low", "_high"))}
     out.print(by_time(site, report["times"], shown))
+
+
+def _show_flows(out: Console, site: Site, report: Report) -> None:
+    _show_series(out, site, report)
     cost, worst = (money(site, report["figures"][name]) for name in ("cost", "worst_case_cost"))
     out.print(f"\nCost at the forecast {cost}; at the worst {worst}. Volumes are at the end of each step.")
 

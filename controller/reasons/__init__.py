@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from controller.plans import Plan, Situation
+from controller.plans import Plan, Schedule, Situation
 from controller.reasons import allocating, flows, hedging, switching
 from controller.reasons.evidence import Evidence
 from controller.reasons.words import Reason, setting
@@ -24,10 +24,10 @@ def reasons_for(
         try:
             if why := seen.not_its_choice(quantity):
                 found[quantity] = Reason("leave", f"{part} as it is", why)
-            elif plan.kind == "robust_pumping":
-                found[quantity] = flows.reason(seen, part, *tanks_of(part), wanted.get(quantity))
-            elif plan.kind == "pump_combinations":
+            elif isinstance(plan.rule, Schedule):
                 found[quantity] = switching.reason(seen, part, tanks_of(part)[0])
+            elif not site.allocator:
+                found[quantity] = flows.reason(seen, part, *tanks_of(part), wanted.get(quantity))
             elif plan.kind == "hedging":
                 found[quantity] = hedging.reason(seen, quantity, wanted)
             else:
