@@ -1,6 +1,6 @@
 """The options of `pump_combinations` in the site file."""
 
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -18,8 +18,8 @@ class Settings(ModelSettings):
     """Our beam search, or the heuristic of Ormsbee and Reddy (1995)."""
     cyclic: bool = Field(False, strict=True)
     """For a plan: the day repeats, and starts are counted around its end. The loop uses the pumps' real past."""
-    alternatives: Whole = Field(3, ge=1, le=50)
-    """How many distinct schedules to return, the best included, up to 50."""
+    alternatives: Annotated[Whole, Field(ge=1, le=50)] = 3
+    """How many distinct schedules to return, the best included."""
     switch_every: Span | None = None
     """Lets a pump run for part of a step: it may be switched this often. It must divide the step. The default is the
     step."""
