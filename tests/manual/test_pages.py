@@ -21,6 +21,11 @@ def test_every_link_leads_to_a_page_and_heading(page):
         assert not anchor or headings.count(anchor) == 1
 
 
+@each_page
+def test_a_block_of_commands_is_marked_so_that_it_is_run(page):
+    assert [it.text for it in blocks(page, "") if re.match(r"(standpipe|python|curl) ", it.text)] == []
+
+
 def without_required(schema):
     if isinstance(schema, dict):
         return {key: without_required(it) for key, it in schema.items() if key != "required" or isinstance(it, dict)}
