@@ -70,7 +70,8 @@ class PlantServer:
             self._running = thread, stopping, thread.submit(self._serve(server, image, stopping))
         except Exception as error:
             cause = str(error) or type(error).__name__
-            remedy = " Choose a free port, on an address of this machine." * isinstance(error, OSError)
+            unbound = isinstance(error, OSError) and not isinstance(error, TimeoutError)
+            remedy = " Choose a free port, on an address of this machine." * unbound
             raise PlantError(f"Cannot serve {self._endpoint.url}: {cause.rstrip('.')}.{remedy}") from error
         finally:
             if not self._running:
