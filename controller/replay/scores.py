@@ -7,13 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-<<<<<<< ours
-from controller.models.robust_pumping import RobustPumping
-=======
-from controller.forecast.outlook import Outlook
-from controller.loop.level_control import INTERVAL
 from controller.models.robust_pumping import RobustPumping, Settings
->>>>>>> theirs
 from controller.observe.ledger import Ledger
 from controller.observe.usage import bills
 from controller.replay.foresight import foreseen
@@ -60,18 +54,11 @@ def perfect_foresight(
     for name, volume in final.items():
         for word in ("min_volume", "max_volume", "final_volume"):
             values[f"{name}.{word}"] = np.append(values[f"{name}.{word}"][:-1], volume)
-<<<<<<< ours
     situation = replace(foreseen(site, model, grid, values), bills=bills(site, grid, Ledger(HOUR)))
-    flows = RobustPumping(site, model).flows_with_foresight(situation)
-=======
-    outlook = Outlook(grid, values, {name: np.zeros(grid.steps) for own in site.draws.values() for name in own})
-    nothing = Ledger(INTERVAL)
-    situation = Situation(outlook, works.volumes, kept_allowances(site, model, grid), bills(site, grid, nothing))
     own = site.models[model]
     robust = Settings.model_construct(kind="robust_pumping", step=own.step, horizon=own.horizon)
     solver = RobustPumping(site if isinstance(own, Settings) else replace(site, models={model: robust}), model)
     flows = solver.flows_with_foresight(situation)
->>>>>>> theirs
     logbook = Logbook(site, works, grid)
     for step, end in enumerate(grid.edges[1:].tolist()):
         works.run({name: float(flows[name][step]) for name in site.pumps}, end)
