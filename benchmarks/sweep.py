@@ -52,7 +52,7 @@ def on_dask(days: int, workers: int, *, kill: bool = False) -> tuple[float, list
         return result
 
 
-def main(days: int = 7) -> int:
+def main(days: int = 1) -> int:
     results = {
         "two local processes": sweep(days, "--workers", "2"),
         "Dask, one worker": on_dask(days, 1),
@@ -60,7 +60,7 @@ def main(days: int = 7) -> int:
         "Dask, one of two killed": on_dask(days, 2, kill=True),
     }
     (_, local), (one, _), (two, _), _ = results.values()
-    print(f"{len(local)} replays of {days} days, with {len({it['cost'] for it in local})} different costs")
+    print(f"{len(local)} replays of {days} d, with {len({it['cost'] for it in local})} different costs")
     for name, (seconds, figures) in results.items():
         same = "the same" if figures == local else "OTHER"
         print(f"{name:26}{seconds:7.1f} s{one / seconds:7.2f} times   {same} figures")
