@@ -28,7 +28,7 @@ WARNINGS = {
     3: "disconnected",
     4: "a pump cannot deliver",
     5: "a valve cannot deliver",
-    6: "too little pressure",
+    6: "negative pressure",  # or, where demand depends on pressure, too little to meet it
 }
 _COUNTS = {
     "days_with_pressure_breaches": ("min_pressure", "max_pressure"),

@@ -40,7 +40,7 @@ def test_a_switched_pump_is_held_by_an_override(twins, value):
 def test_an_override_waits_for_a_pumps_rest(twins):
     rig = twins(stations__low__min_off="2h")
     rig.order("override", "a.on", value=1, until=rig.start + 9 * HOUR)
-    rig.run(0.25)
+    assert 1 in speeds(rig, 2, "a")  # a pump that is found at rest may only just have stopped
     rig.order("override", "a.on", value=0, until=rig.start + 9 * HOUR)
     rig.run(0.25)
 

@@ -102,7 +102,7 @@ def test_a_demand_that_lacks_pressure_is_not_said_to_have_a_negative_one(stress)
     # The town has about 40 m, and needs 60 m to draw all that it wants.
     report = stress("[OPTIONS]\nDemand Model PDA\nRequired Pressure 60")
 
-    assert report["warnings"] == {"too little pressure": 1}
+    assert report["warnings"] == {"negative pressure": 1}
 
 
 def test_a_pump_does_not_run_in_its_outage(stress):
