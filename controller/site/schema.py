@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
 import math
 from collections.abc import Mapping
+from functools import cache
+from itertools import pairwise
 from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
@@ -64,6 +68,14 @@ class _AsWritten(GenerateJsonSchema):
         title = _TITLES.get(schema["function"]["function"])
         return super().function_plain_schema(schema) | ({"title": title} if title else {})
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        found, shape = super().model_schema(schema), schema["cls"]
+        described = {name: text for it in reversed(shape.__mro__) for name, text in _descriptions(it).items()}
+        for name, spec in shape.model_fields.items():
+            if name in described:
+                found["properties"][spec.alias or name]["description"] = described[name]
+        return found
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
@@ -79,6 +91,21 @@ def _as_written(default: object) -> object:
     return default if isinstance(default, str | int | float) and default != math.inf else None
 
 
+@cache
+def _descriptions(shape: type) -> dict[str, str]:
+    """The docstring below each key. Pydantic could read them, but would do so at the start of every command."""
+    if not issubclass(shape, Table):
+        return {}
+    (definition,) = ast.parse(inspect.getsource(shape)).body
+    assert isinstance(definition, ast.ClassDef)
+    found = {}
+    for lines in pairwise(definition.body):
+        match lines:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                found[name] = inspect.cleandoc(text)
+    return found
+
+
 def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
     """The schema of a site whose models are of these kinds."""
     shapes: list[type[Table]] = [Heading, Pump, *NAMED_TABLES.values(), *SINGLE_TABLES.values(), *kinds.values()]
@@ -87,10 +114,6 @@ def site_schema(kinds: Mapping[str, type[ModelSettings]]) -> dict[str, Any]:
     definitions = schema["$defs"]
     heading = definitions.pop(Heading.__name__)
     definitions.pop(Duration.__name__, None)  # pydantic lists it, though a duration is written as text
-    for shape in kinds.values():
-        # Each kind declares `kind` again, which drops its description.
-        settings = definitions[refs[shape]["$ref"].rpartition("/")[2]]
-        settings["properties"]["kind"]["description"] = ModelSettings.model_fields["kind"].description
 
     named = {key: refs[shape] for key, shape in NAMED_TABLES.items()}
     named["links"] = {"anyOf": [named["links"], refs[Pump]]}
