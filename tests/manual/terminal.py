@@ -19,7 +19,7 @@ from tests.servers import STANDPIPE, fetch, until
 
 PASSWORD = "a password for the manual"
 _LOOPBACK = re.compile(r"(?:127\.0\.0\.1|localhost):(\d+)")
-_HOST = re.compile(r"://([^/:\s\"']+)|(?<![\w:.-])([a-z][\w.-]*|[\d.]{7,}):\d{4,5}\b")
+_HOST = re.compile(r"://([^/:\s\"']+)|(?<![\w:.-])([a-z][\w.-]*(?=:\d{4,5}\b)|\d+(?:\.\d+){3})")
 _SERVES = {"simulate": 4840, "run": 8080}
 _LEFT_TO_CI_RUN = ("make", "pip")
 
@@ -120,6 +120,7 @@ def _standpipe(arguments):
 
 
 def _curl(arguments):
+    assert "://127.0.0.1:" in arguments[-1], f"{arguments} may name another host: end it with a URL on 127.0.0.1"
     typed = [
         f"{it}:{PASSWORD}" if before == "--user" else it
         for before, it in zip(["", *arguments], arguments, strict=False)

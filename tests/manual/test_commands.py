@@ -21,7 +21,7 @@ def has_work(page):
 @pytest.fixture(scope="module")
 def running_site(tmp_path_factory):
     site = copy_example("hilltown", tmp_path_factory.mktemp("hilltown"), "site.toml")
-    live_through(site, "2026-03-01", 48)
+    live_through(site, "2026-03-01", 25)
     return site.parent
 
 
@@ -29,6 +29,7 @@ def running_site(tmp_path_factory):
 def terminal(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "config", tmp_path / "work/config")
     monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     with Terminal(tmp_path) as terminal:
         yield terminal
 
@@ -50,6 +51,7 @@ def test_a_page_can_be_followed_from_top_to_bottom(page, terminal, request):
         ("false", "false"),
         ("echo opc.tcp://plc:4840", "another host"),
         ("echo cluster.example.org:8786", "another host"),
+        ("echo --host 192.0.2.1", "another host"),
     ],
 )
 def test_a_command_that_fails_or_names_another_host_fails_its_page(terminal, line, said):
