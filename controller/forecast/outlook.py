@@ -173,8 +173,9 @@ class Forecaster:
             trace, spread = Trace.flat(now, end, level), Trace.flat(now, end, abs(level))
         if not quantity.endswith((".price", ".cost")):
             trace = Trace(trace.edges, np.maximum(trace.values, 0.0))
-        certain = Trace(published.edges, published.values * 0)
-        return trace.overlaid(published), spread.overlaid(certain).mean(grid.edges), note
+        if len(published.values):
+            trace, spread = trace.overlaid(published), spread.overlaid(Trace(published.edges, published.values * 0))
+        return trace, spread.mean(grid.edges), note
 
     def _past(self, quantity: str, grid: Grid) -> Past:
         """Learnt once a day, from the days before."""

@@ -64,8 +64,9 @@ class Profile:
         last = np.where(np.isnan(foreseen[-1]), usual[kinds[-1]], foreseen[-1])
         days_of_errors = np.isfinite(errors).sum() / slots
         least_share = 0.5 / (1 + days_of_errors) * (days_of_errors < 14)
-        lead_scale = quantiles(np.abs(misses) / scales, coverage)
         daily = np.vstack([errors[:1], misses[slots - 1 : -1 : slots]])
+        misses /= scales  # in place: fresh memory for an array of this size costs more than the arithmetic
+        lead_scale = quantiles(np.abs(misses, out=misses), coverage)
         usual = np.vstack([usual, last])
         return Profile(calendar, usual, days, values, daily, carry, slot_scale, lead_scale, least_share)
 
@@ -95,16 +96,15 @@ class Profile:
     def usual(self, start: float, end: float) -> tuple[Trace, Ints]:
         """The usual values over this range, uncorrected, and the slot of the day that each is for."""
         slots = len(self.slot_scale)
-        first, last = (int(self.calendar.wall_at(it) * slots // DAY) for it in (start, end))
-        last += slots // 12 + 1  # two hours more, as the clocks may just have gone back
-        edges, days, kinds, slot = _slots(self.calendar, slots, first, last)
+        edges, days, kinds, slot = _slots(self.calendar, slots, start, end)
         return Trace(edges, self.usual_days[np.where(days == self.days[-1], 7, kinds), slot]), slot
 
     def predict(self, history: Trace, latest: float, start: float, end: float) -> tuple[Trace, Trace]:
         """The forecast and the half-width of its band over a range, from the history until `latest`."""
         slots = len(self.slot_scale)
         usual, slot = self.usual(min(latest - DAY, start), end)
-        over = usual.edges[: usual.edges.searchsorted(latest) + 1].clip(latest - DAY, latest)
+        over = np.maximum(usual.edges[: usual.edges.searchsorted(latest) + 1], latest - DAY)
+        over[-1] = min(over[-1], latest)
         errors = history.mean(over) - usual.values[: len(over) - 1]
         (seen,) = np.isfinite(errors).nonzero()
         leads, lead, fading = _leads(len(slot), int(seen[-1]) + 1 if len(seen) else -slots, slots)
@@ -119,9 +119,10 @@ class Profile:
 
 
 @lru_cache(maxsize=16)
-def _slots(calendar: Calendar, slots: int, first: int, last: int) -> tuple[Floats, Ints, Ints, Ints]:
-    """The edges of a run of slots, and each one's day, kind of day and place in it. All districts ask for the same."""
-    numbers = np.arange(first, last + 1)
+def _slots(calendar: Calendar, slots: int, start: float, end: float) -> tuple[Floats, Ints, Ints, Ints]:
+    """The edges of a range's slots, and each one's day, kind of day and place in it. All districts ask for the same."""
+    first, last = (int(calendar.wall_at(it) * slots // DAY) for it in (start, end))
+    numbers = np.arange(first, last + slots // 12 + 2)  # two hours more, as the clocks may just have gone back
     days, slot = np.divmod(numbers[:-1], slots)
     kinds = _kinds(np.arange(days[0], days[-1] + 1), calendar)[days - days[0]]
     return calendar.first_reaching(numbers.astype(float) * (DAY / slots)), days, kinds, slot
@@ -154,12 +155,12 @@ def _days_by_slots(history: Trace, before: float, calendar: Calendar, slots: int
 
 def _usual(values: Floats, kinds: Ints, targets: Ints, target_kinds: Ints) -> Floats:
     """For each target row, the profile from the rows before it; NaN where they have nothing."""
-    age = targets[:, None] - np.arange(len(values))
+    age = np.maximum(targets[:, None] - np.arange(len(values)), 0)
     known, filled = np.isfinite(values).astype(float), np.nan_to_num(values)
     total = np.zeros((len(targets), values.shape[1]))
     for groups, half_life in _GROUPINGS:
         alike = np.where(groups[target_kinds][:, None] == groups[kinds], 1.0, _OTHER_GROUP)
-        weights = alike * (age > 0) * 0.5 ** (age / half_life)
+        weights = alike * np.append(0.0, 0.5 ** (np.arange(1, len(values) + 1) / half_life))[age]
         weight = weights @ known
         total += weights @ filled / np.where(weight > 0, weight, np.nan)
     return total / len(_GROUPINGS)
@@ -172,16 +173,25 @@ def _persistence(errors: Floats, slots: int) -> tuple[Floats, Floats]:
     total, count = (np.convolve(it, day)[: len(errors)] for it in (latest, known))
     signals = np.column_stack([latest, total / count.clip(1)])
     later = sliding_window_view(np.append(errors[1:], np.full(slots, np.nan)), slots)
-    usable = np.isfinite(later) & known[:, None]
+    # An unknown error adds nothing to either sum: it is zero among the signals, or among what follows them.
+    told = signals * known[:, None]
     # Until there is evidence, an error is expected to fade within hours. That belief weighs as much as a day of data.
     hours = np.arange(1, slots + 1) * DAY / slots / HOUR
     belief = np.column_stack([0.6**hours, np.full(slots, 0.3)])
     weight = slots * np.mean(signals[:, 0] ** 2) + 1e-30
-    squares = (usable.T @ (signals[:, :, None] * signals[:, None, :]).reshape(-1, 4)).reshape(-1, 2, 2)
-    products = np.where(usable, later, 0.0).T @ signals
+    pairs = (told[:, :, None] * told[:, None, :]).reshape(-1, 4)
+    squares, products = _lagged(known.astype(float), pairs, slots).reshape(-1, 2, 2), _lagged(latest, told, slots)
     carry = np.linalg.solve(squares + weight * np.eye(2), (products + weight * belief)[:, :, None])[:, :, 0]
     carry = carry.clip(0, 1)
-    return carry, np.where(usable, later - signals @ carry.T, np.nan)
+    misses = signals @ carry.T
+    misses[~known] = np.nan
+    return carry, np.subtract(later, misses, out=misses)
+
+
+def _lagged(later: Floats, earlier: Floats, leads: int) -> Floats:
+    """For each lead from 1 and each column of `earlier`, the sum of its products with what came so much later."""
+    padded = np.append(later[1:], np.zeros(leads))
+    return np.column_stack([np.correlate(padded, column, "valid") for column in earlier.T])
 
 
 def _slot_scale(errors: Floats) -> Floats:
@@ -193,6 +203,8 @@ def _slot_scale(errors: Floats) -> Floats:
 
 def quantiles(sizes: Floats, coverage: float) -> Floats:
     """For each column, the size that a new value stays under with this probability; the largest, if they are few."""
-    counts = np.isfinite(sizes).sum(axis=0)
+    rows = np.array(sizes.T, order="C")  # each is then sorted and counted in one sweep
+    rows.sort()
+    counts = np.count_nonzero(np.isfinite(rows), axis=1)
     ranks = np.minimum(np.ceil((counts + 1) * coverage), counts).astype(int) - 1
-    return np.asarray(np.nan_to_num(np.sort(sizes, axis=0)[ranks, np.arange(sizes.shape[1])]))
+    return np.asarray(np.nan_to_num(rows[np.arange(len(rows)), ranks]))

@@ -51,8 +51,9 @@ def _public_holidays(code: str, year: int) -> frozenset[date]:
 
 
 @lru_cache(maxsize=64)
-def _midnight(calendar: Calendar, day: date) -> float:
-    return calendar.instant(day)
+def _midnight(calendar: Calendar, time: float) -> float:
+    """Each cycle asks once for each series."""
+    return calendar.instant(calendar.local(time).date())
 
 
 @lru_cache(maxsize=4096)
@@ -93,7 +94,7 @@ class Calendar:
             raise InputError("the command", [Problem(option, str(error))]) from None
 
     def midnight(self, time: float) -> float:
-        return _midnight(self, self.local(time).date())
+        return _midnight(self, time)
 
     def _near(self, start: float, end: float) -> tuple[Floats, Floats]:
         return _offsets(self.zone, int((start - DAY) // _ERA), int((end + DAY) // _ERA))
