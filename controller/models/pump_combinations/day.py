@@ -20,6 +20,7 @@ BRIM = 1e-4
 """In metres. A tank this near its top is full."""
 FLOOR_SECONDS = 60.0
 """For how long in a day a tank may touch its lowest level."""
+_DRY, _FILM = 1e-5, 0.01  # in metres above a tank's lowest level
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +128,10 @@ class Day:
         """1 for each moment and tank, given its levels then.
 
         EPANET goes on serving what an empty tank has cut off, with a warning. So the tank may even seem to refill.
+        It also rounds the time of emptying to a second. Where that leaves a film, it draws on it for a whole step more.
         """
-        stays = (after <= self.floor + 1e-5) | np.isin(warnings, CUT_OFF)[:, None]
-        return ((before <= self.floor + 1e-5) & stays).astype(float)
+        drained = (before <= self.floor + _FILM) & (after <= self.floor + _DRY)
+        return (drained | ((before <= self.floor + _DRY) & np.isin(warnings, CUT_OFF)[:, None])).astype(float)
 
     @cached_property
     def may_fill(self) -> Floats:
