@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
@@ -48,20 +47,6 @@ class Sketch:
     gauge_margins: Floats
 
 
-class _Slot(NamedTuple):
-    """One slot of each of the sketch's arrays."""
-
-    carry: Floats
-    rise: Floats
-    power: Floats
-    idle: Floats
-    excess: Floats
-    excess_by_level: Floats
-    cost_by_level: Floats
-    level_margins: Floats
-    gauge_margins: Floats
-
-
 class _Settings:
     def __init__(self, choices: Choices, groups: list[list[int]]) -> None:
         sizes, families = [len(it) for it in choices.station_options], choices.families
@@ -84,15 +69,15 @@ class _Settings:
 def sketch(runner: Runner, groups: list[list[int]], states: Floats, combinations: Ints) -> Sketch:
     """Around these states at the slots' starts, under these combinations."""
     settings, states = _Settings(runner.choices, groups), away_from_limits(runner.day, states)
-    probes = [_probe(runner, settings, slot, state, combinations[slot]) for slot, state in enumerate(states)]
-    slots, tightest = zip(*probes, strict=True)
-    whole, watched = _Slot(*map(np.array, zip(*slots, strict=True))), (-np.max(tightest, axis=0)).argsort()[:_WATCHED]
-    whole = whole._replace(excess=whole.excess[:, :, watched], excess_by_level=whole.excess_by_level[:, watched])
-    return Sketch(settings.group_of, settings.uses, settings.needs, **whole._asdict())
+    slots = [_probe(runner, settings, slot, state, combinations[slot]) for slot, state in enumerate(states)]
+    arrays = {name: np.array([it[name] for it in slots]) for name in slots[0]}
+    watched = (-arrays.pop("tightest").max(axis=0)).argsort()[:_WATCHED]
+    arrays |= {"excess": arrays["excess"][:, :, watched], "excess_by_level": arrays["excess_by_level"][:, watched]}
+    return Sketch(settings.group_of, settings.uses, settings.needs, **arrays)
 
 
-def _probe(runner: Runner, settings: _Settings, slot: int, state: Floats, combination: int) -> tuple[_Slot, Floats]:
-    """One instant: as it stands, with each tank nudged, and under each setting. Also each gauge's worst excess."""
+def _probe(runner: Runner, settings: _Settings, slot: int, state: Floats, combination: int) -> dict[str, Floats]:
+    """A slot of each of the sketch's arrays, from one instant: as it is, with each tank nudged, and in each setting."""
     day, choices, tanks = runner.day, runner.choices, len(runner.day.tanks)
     nudged, tried = slice(1, 1 + tanks), slice(1 + tanks, None)
     varied = np.tile(choices.by_station[combination], (1 + tanks + len(settings.listed), 1))
@@ -131,5 +116,15 @@ def _probe(runner: Runner, settings: _Settings, slot: int, state: Floats, combin
         level_margin = np.minimum(np.abs(gain @ (busy.levels[0] - moments.levels[0])) * reach, runner.depth / 3)
         gauge_margin = np.abs(busy.gauges[0] - moments.gauges[0]) + np.abs(slopes) @ level_margin * runner.gauge_sizes
         excess += gauge_margin / runner.gauge_sizes / settings.groups
-    found = _Slot(carry, rise, power * settings.pumps, idle, excess, slopes, dearer, level_margin, gauge_margin)
-    return found, beyond.max(axis=0)
+    return {
+        "carry": carry,
+        "rise": rise,
+        "power": power * settings.pumps,
+        "idle": idle,
+        "excess": excess,
+        "excess_by_level": slopes,
+        "cost_by_level": dearer,
+        "level_margins": level_margin,
+        "gauge_margins": gauge_margin,
+        "tightest": beyond.max(axis=0),
+    }
