@@ -33,7 +33,7 @@ def decision_at(site: Site, journal: SqliteJournal, time: float, model: str | No
     written = {quantity: value for quantity, value in told.get("setpoints", {}).items() if quantity in held}
     return {
         "time": site.calendar.iso(time),
-        "mode": control.data["mode"] if control else None,
+        "mode": control.data["mode"] if control else told.get("mode"),
         "plan": plan.data,
         "alternative": told.get("alternative", 0),
         "written": written,

@@ -174,8 +174,7 @@ class Loop:
     def past(self, quantity: str) -> Trace:
         """A copy of what the ledger holds."""
         with self._lock:
-            trace = self.ledger.trace(quantity)
-            return Trace(trace.edges.copy(), trace.values.copy())
+            return self.ledger.trace(quantity).copy()
 
     def fill(self, quantity: str, past: Trace) -> float:
         """Enters a historian's values where the ledger has none. Returns for how many seconds that was."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from controller.loop.interventions import Booking, Override
 from controller.observe.ledger import Entry
@@ -43,7 +43,7 @@ class Letter(_Plain):
     guard: Mapping[str, Any]
     memories: Mapping[str, Mapping[str, Any]]
     """By model, what its plans carry from one to the next, such as the phase of a drought."""
-    history: list[Entry] = Field(default_factory=list)
+    history: tuple[Entry, ...] = ()
     more_from: float | None = None
     """Where the next page of `history` starts, if there is one."""
 
@@ -52,9 +52,9 @@ class Letter(_Plain):
         page: list[Entry] = []
         for entry in entries:
             if len(page) >= PAGE and entry.start > page[-1].start:
-                return self.model_copy(update={"history": page, "more_from": entry.start})
+                return self.model_copy(update={"history": tuple(page), "more_from": entry.start})
             page.append(entry)
-        return self.model_copy(update={"history": page})
+        return self.model_copy(update={"history": tuple(page)})
 
 
 def merged(first: Orders, second: Orders) -> Orders:
