@@ -101,10 +101,9 @@ def _source_limit(site: Document, duties: Duties) -> None:
 
 
 def _quota(site: Document, duties: Duties) -> None:
-    """Where there are wells, they are rationed and the works make up for it."""
-    for name, source in site["sources"].items():
-        share = 0.9 if name == "wells" else 1.5 if "wells" in site["sources"] else 1.2
-        source["quota"] = {"volume": share * STEPS * _draft(duties, name), "per": "horizon"}
+    """For a mesh: the wells give the cheaper water, and are rationed."""
+    site["sources"]["works"]["cost"] = 0.05
+    site["sources"]["wells"]["quota"] = {"volume": 1.15 * STEPS * _draft(duties, "wells"), "per": "horizon"}
 
 
 def _power_cap(site: Document, duties: Duties) -> None:
@@ -122,7 +121,7 @@ def _max_change(site: Document, _: Duties) -> None:
 
 def _low_start(site: Document, _: Duties) -> None:
     """Every fifth tank starts further under its band than one step can make good."""
-    for tank in list(site["tanks"].values())[1::5]:
+    for tank in list(site["tanks"].values())[::-5]:
         tank["final_volume"], tank["initial_volume"] = tank["initial_volume"], 0.1 * tank["min_volume"]
 
 

@@ -1,10 +1,11 @@
 """A re-solve of three tanks over 24 steps, and of one over 96, beside two peers on the same problems in the same run.
 
-    python -m benchmarks.resolve
+    python -m benchmarks.resolve [--all]
 
 The problems are hours in a row, as the loop meets them. The peers are RSOME, and the paper's formulation in Pyomo. All
 sides build, and solve with HiGHS; ours also forecasts and checks its plan. The peers solve the full rule, so the costs
-show what the default rule gives up. They take seconds, so they solve only the first few hours.
+show what the default rule gives up. They take seconds, so they solve only the first few hours. Pyomo takes minutes
+over 96 steps, and does so only with --all.
 """
 
 import sys
@@ -117,24 +118,23 @@ def _timed(
     return solved
 
 
-def compared(name: str, town: Town, hours: int) -> Comparison:
-    """`hours` is how many of the problems RSOME solves. Pyomo solves one."""
+def compared(name: str, town: Town, rsome_hours: int, pyomo_hours: int) -> Comparison:
     our = measure("Standpipe", ours, town)
     documents, costs = zip(*our.answer, strict=True)
-    rsome = measure("RSOME", in_rsome, documents[:hours])
-    pyomo = measure("the paper's, in Pyomo", in_pyomo, documents[:1])
-    gaps = [cost / best - 1 for it in (rsome, pyomo) for cost, (_, best) in zip(costs, it.answer, strict=False)]
+    rsome = measure("RSOME", in_rsome, documents[:rsome_hours])
+    peers = [rsome, measure("the paper's, in Pyomo", in_pyomo, documents[:pyomo_hours])] if pyomo_hours else [rsome]
+    gaps = [cost / best - 1 for it in peers for cost, (_, best) in zip(costs, it.answer, strict=False)]
     checks = {
         f"at least {TARGET} times faster than RSOME": rsome.seconds >= TARGET * our.seconds,
         f"the costs are within {GAP:.1%}: {min(gaps):+.4%} to {max(gaps):+.4%}": -1e-6 < min(gaps) <= max(gaps) <= GAP,
     }
-    return Comparison(name, [our, rsome, pyomo], checks, lambda solved: f"the first hour costs {solved[0][1]:.2f}")
+    return Comparison(name, [our, *peers], checks, lambda solved: f"the first hour costs {solved[0][1]:.2f}")
 
 
-def comparisons() -> Iterator[Comparison]:
-    yield compared("Robust re-solve, 3 tanks by 24 steps", three_tanks, 12)
-    yield compared("Robust re-solve, 1 tank by 96 steps", one_tank, 2)
+def comparisons(*, everything: bool = False) -> Iterator[Comparison]:
+    yield compared("Robust re-solve, 3 tanks by 24 steps", three_tanks, 12, 1)
+    yield compared("Robust re-solve, 1 tank by 96 steps", one_tank, 2, int(everything))
 
 
 if __name__ == "__main__":
-    sys.exit(report(comparisons()))
+    sys.exit(report(comparisons(everything="--all" in sys.argv)))

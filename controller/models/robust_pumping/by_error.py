@@ -93,6 +93,7 @@ def _responses(lp: Formulation, reaches: Mapping[str, Reach], lag: int, memory: 
         chosen += [(own, late, late) for name, own in lp.flow.items() if name in reach.delayed]
         # Once the flows have forgotten an error, what is left of it stays in the tank: its last variable serves on.
         chosen += [(own, age >= 0, remembered) for name, own in lp.volume.items() if name in reach.tanks]
+        chosen += [(lp.volume[name], age >= 0, age >= 0) for name, of in lp.tallies.items() if of in reach.tanks]
         for own, responds, is_new in chosen:
             rows.append(((index * lp.steps + seen) * lp.width + own[step])[responds])
             columns.append((count + is_new.cumsum() - 1)[responds])

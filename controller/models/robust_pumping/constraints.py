@@ -133,12 +133,20 @@ def limit_sources_and_junctions(lp: Formulation, problem: Problem) -> None:
 
 
 def keep_within_allowances(lp: Formulation, problem: Problem) -> None:
-    for allowance in problem.situation.allowances:
-        share = problem.share_between(allowance.start, allowance.end)
-        drafts = _drafts(lp, problem.site, allowance.source)
-        total = lp.quantity([(columns[None, share > 0], share[share > 0]) for columns in drafts], 1)
-        lp.at_most(total, allowance.most / problem.unit, Rank.QUOTA if allowance.firm else Rank.QUOTA_SHARE)
-        lp.at_least(total, allowance.least / problem.unit, Rank.MIN_FLOW if allowance.firm else Rank.QUOTA_SHARE)
+    """They are limits on a tally, and not on a sum of flows: a response can then take now what it gives back later."""
+    for source in dict.fromkeys(it.source for it in problem.situation.allowances):
+        own = [it for it in problem.situation.allowances if it.source == source]
+        shares = np.array([problem.share_between(it.start, it.end) for it in own])
+        carried = 1.0 * (np.diff(shares) <= 0).all(axis=0)  # the tally starts again where an allowance does
+        name, tally = f"{source}.tally", lp.columns(lp.steps, low=-np.inf)
+        lp.volume[name], lp.tallies[name], nothing = tally, source, np.zeros(lp.steps)
+        drafts = ((columns, -1.0) for columns in _drafts(lp, problem.site, source))
+        lp.balance(name, [*drafts, (tally, -1.0), (tally[:-1], carried)], nothing, nothing)
+        for allowance, share in zip(own, shares, strict=True):
+            weights = np.append(share[1:] * carried, 0.0) - share
+            total = lp.quantity([(tally[None, weights != 0], weights[weights != 0])], 1)
+            lp.at_most(total, allowance.most / problem.unit, Rank.QUOTA if allowance.firm else Rank.QUOTA_SHARE)
+            lp.at_least(total, allowance.least / problem.unit, Rank.MIN_FLOW if allowance.firm else Rank.QUOTA_SHARE)
 
 
 def keep_tanks_in_band(lp: Formulation, problem: Problem) -> None:

@@ -85,6 +85,9 @@ class Formulation:
     flow: dict[str, Ints] = field(default_factory=dict)
     """By link. A source has an entry too if demands draw on it directly, or no link does."""
     volume: dict[str, Ints] = field(default_factory=dict)
+    """By tank, and by tally."""
+    tallies: dict[str, str] = field(default_factory=dict)
+    """The source of each. A tally is like a tank that starts empty and gives what its source gives."""
     shortfall: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
     """By node: its columns, which are held at zero unless limits give way, and the most that each could be."""
     spill: dict[str, Ints] = field(default_factory=dict)

@@ -69,7 +69,7 @@ class RobustPumping:
             return ["full"]
         if self._settings.memory is not None:
             return [self._settings.memory]
-        size = len(lp.spread) * (len(lp.flow) + len(lp.volume)) * lp.steps**2 / 2
+        size = len(lp.spread) * (len(lp.flow) + len(self._site.tanks)) * lp.steps**2 / 2
         if size > AFFORDABLE:
             return ["pooled"]
         return ["pooled", "full"] if len(lp.objectives) == 1 else ["full"]
@@ -99,4 +99,4 @@ def _decision(problem: Problem, lp: Formulation, answer: Answer) -> Decision:
         return {name: answer.plan[own] * problem.unit for name, own in parts.items()}
 
     unmet = in_m3({node: own for node, (own, _) in lp.shortfall.items()})
-    return Decision(rule, unmet, in_m3(lp.spill), in_m3(lp.volume), answer.relaxed)
+    return Decision(rule, unmet, in_m3(lp.spill), in_m3({name: lp.volume[name] for name in site.tanks}), answer.relaxed)

@@ -126,7 +126,10 @@ def _forced(lp: Formulation, balances: csc_array, follows: Mapping[str, str], la
             }
             entries.append((flow, errors, np.full(lp.steps, ends.pop(node))))
             node = next(iter(ends), "")
+        waiting = step
         for age in range(lag if node in lp.volume else 0):
-            entries.append((lp.volume[node][age:], errors[: lp.steps - age], np.full(lp.steps - age, -1.0)))
+            held = lp.volume[node][waiting + age]
+            entries.append((held, errors[waiting], np.full(len(held), -1.0)))
+            waiting = waiting[balances.indptr[held + 1] - balances.indptr[held] > 1]  # it is carried to the next step
     columns, errors, signs = map(np.concatenate, zip(*entries, strict=True))
     return csc_array((signs, (columns, errors)), shape=(lp.width, len(lp.widths)))

@@ -13,6 +13,7 @@ from scipy.sparse import csc_array, csr_array
 
 from controller.models.robust_pumping.counterpart import Counterpart
 from controller.models.robust_pumping.formulation import Formulation, Rank
+from controller.models.robust_pumping.offsets import least_to_clear
 from controller.models.robust_pumping.paths import Paths
 from controller.models.robust_pumping.pooled import Moves, Pool, without_dust
 from controller.models.robust_pumping.program import Columns
@@ -32,7 +33,7 @@ class Market:
         self._spells = None if lp.is_plain else Spells(lp, pool)
         self.tangled = not lp.is_plain and len(lp.flow) > 1.5 * len(lp.balance_of)
         """Spells move the optimum of a mesh a long way, and that of a tree little."""
-        self._robust = robust = csr_array(without_dust(counterpart.nominal * lp.bounded()[2][:, None]))
+        self.robust = robust = csr_array(without_dust(counterpart.nominal * lp.bounded()[2][:, None]))
         self.tolls = csr_array(abs(robust).T)
         """From the bounds' prices, that of moving each column of the plan."""
         self.sums = np.diff(robust.indptr) > 1
@@ -51,7 +52,7 @@ class Market:
     def columns(self, moves: Moves) -> csc_array:
         """As columns of the counterpart."""
         nothing = csc_array((self.pool.balances.shape[0], len(moves.takes)))
-        parts = [nothing, self.pool.balances @ moves.effects, abs(self._robust @ moves.effects)]
+        parts = [nothing, self.pool.balances @ moves.effects, abs(self.robust @ moves.effects)]
         return without_dust(csc_array(sparse.vstack(parts)))
 
 
@@ -64,7 +65,7 @@ class Pricing:
         self._pool = slice(lp.balances.count, market.counterpart.equalities)
         self._debts, self._forced = loads[self._pool], -loads[self._pool.stop :] * market.sums
         self._best: tuple[float, float, Floats] | None = None
-        self._values: list[float] = []
+        self._last, self._rounds = np.inf, 0
         self._added: Moves | None = None
         self.proven = False
 
@@ -72,17 +73,23 @@ class Pricing:
         market = self._market
         worth, prices = duals[self._pool], np.abs(duals[self._pool.stop :][: len(market.sums)])
         allowed = GAP / (1 + GAP) * abs(self._cost @ solution[: self._lp.width] - self._lp.paid_already) + 1e-9
-        unpriced = value - self._debts @ worth
-        # Responses may offset each other in a limit on a sum, so the bound charges nothing there.
-        bound = self._bound(unpriced - self._forced @ prices, prices * ~market.sums)
-        self._values.append(value)
-        if value - self._least() <= allowed:
+        gain, self._last = self._last - value, value
+        self._rounds += 1
+        # Responses may offset each other in a limit on a sum, so the quick bound charges nothing there.
+        rest = value - self._debts @ worth - self._forced @ prices
+        if value - self._bound(rest, prices * ~market.sums) <= allowed:
             self.proven = self._provable
             return None
         moves, lengths = market.offers(prices, worth, self._debts)
-        in_reach = self._provable and unpriced + self._owed(lengths) - bound < allowed
-        gain = self._values[-2] - value if len(self._values) > 1 else np.inf
-        if not len(moves.takes) or len(self._values) > ROUNDS or (gain < allowed / 2 and not in_reach):
+        if not self._lp.is_plain:
+            done = gain < allowed / 2  # with spells, each round gains about a third of what the last did
+        elif not self._provable:
+            done = gain < allowed / 10
+        else:
+            on_offer = self._debts @ worth - self._owed(lengths)
+            done = bool(prices[market.sums].any()) and (on_offer < allowed / 2 or gain < allowed / 50)
+        if done or not len(moves.takes) or self._rounds > ROUNDS:
+            self.proven = self._provable and bool(value - rest - self._with_offsets(prices) <= allowed)
             return None
         self._added = self._added + moves if self._added else moves
         return Columns(market.columns(moves), np.zeros((1, len(moves.takes))), market.tangled and gain > 3 * allowed)
@@ -97,18 +104,22 @@ class Pricing:
         (used,) = (more > 0).nonzero()
         return pool.mix(np.append(amounts, more[used]), widths, self._added[used])
 
-    def _bound(self, unpriced: float, prices: Floats) -> float:
+    def _bound(self, rest: float, prices: Floats) -> float:
         """No rule costs less than this. Prices swing from round to round, so their mean with the best is tried too."""
-        trials = [(unpriced, prices)]
+        trials = [(rest, prices)]
         if self._best:
-            trials.append(((unpriced + self._best[1]) / 2, (prices + self._best[2]) / 2))
+            trials.append(((rest + self._best[1]) / 2, (prices + self._best[2]) / 2))
         search, tolls = self._market.paths.search, self._market.tolls
-        found = [(rest + self._owed(search(tolls @ own)), rest, own) for rest, own in trials]
+        found = [(fixed + self._owed(search(tolls @ own)), fixed, own) for fixed, own in trials]
         self._best = max([*found, self._best or found[0]], key=lambda it: it[0])
-        return found[0][0]
+        return self._best[0]
 
-    def _least(self) -> float:
-        return self._best[0] if self._best else -np.inf
+    def _with_offsets(self, prices: Floats) -> float:
+        """A sum that errors move before the lag is over stays free of charge, since a later response may undo that."""
+        market = self._market
+        (sums,) = (market.sums & (prices > 0) & (self._forced == 0)).nonzero()
+        tolls = market.tolls @ (prices * ~market.sums)
+        return least_to_clear(self._lp, self._debts, tolls, market.robust[sums], prices[sums])
 
     def _owed(self, lengths: Floats) -> float:
         return float(self._debts @ np.where(self._debts > 0, lengths, 0.0))

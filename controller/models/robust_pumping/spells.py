@@ -26,8 +26,9 @@ class Spells:
         # By step and spell: the rate, how much of it was there a step before, and the debt that is still waiting.
         self._rate, self._kept = within / length, (within & (age > 0)) / length
         self._waiting = within * (length - 1 - age) / length
-        self._volumes = np.array(list(lp.volume.values()), dtype=np.int64).reshape(-1, lp.steps)
-        self._tanks = np.array([lp.balance_of[name][0] // lp.steps for name in lp.volume], dtype=np.int64)
+        tanks = [name for name in lp.volume if name not in lp.tallies]
+        self._volumes = np.array([lp.volume[name] for name in tanks], dtype=np.int64).reshape(-1, lp.steps)
+        self._tanks = np.array([lp.balance_of[name][0] // lp.steps for name in tanks], dtype=np.int64)
 
         # An arc is a flow and a direction. The last node is the outside.
         flows, self._outside = lp.flows.reshape(-1, lp.steps), lp.balances.count // lp.steps
