@@ -4,8 +4,8 @@
 
 The problems are hours in a row, as the loop meets them. The peers are RSOME, and the paper's formulation in Pyomo. All
 sides build, and solve with HiGHS; ours also forecasts and checks its plan. The peers solve the full rule, so the costs
-show what the default rule gives up. They take seconds, so they solve only the first few hours. Pyomo takes minutes
-over 96 steps, and does so only with --all.
+show what the default rule gives up. They take seconds, so they solve only the first few hours. Pyomo is far slower
+still, and solves 96 steps only with --all.
 """
 
 import sys

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ ROUNDING = 1e-6
 """Of the smallest tank's capacity: an excess under this is the solver's rounding."""
 
 
-@dataclass(frozen=True)
-class _Limit:
+class _Limit(NamedTuple):
     part: str
     name: str
     measure: Measure
@@ -37,8 +36,8 @@ def check(
 ) -> tuple[dict[str, Floats], dict[str, float], tuple[Breach, ...]]:
     """The plan's series, figures and breaches. Raises `SolveError` if it is not what the solver claims."""
     rule, grid = decision.rule, situation.outlook.grid
-    claims = (rule.flows, rule.responses, *decision.unmet.values(), *decision.spilt.values())
-    if not all(np.isfinite(numbers).all() for numbers in claims):
+    claims = (rule.flows.ravel(), *decision.unmet.values(), *decision.spilt.values())
+    if not np.isfinite(rule.responses).all() or not np.isfinite(np.concatenate(claims)).all():
         raise SolveError("the plan holds a number that is not finite")
     _require_the_forecast(site, situation, rule)
     simulation = Simulation(site, situation, decision)
@@ -52,10 +51,10 @@ def check(
         series[f"{name}.volume"] = volume.forecast
         series[f"{name}.volume_low"] = volume.forecast - volume.swing
         series[f"{name}.volume_high"] = volume.forecast + volume.swing
-    breaches = []
+    breaches, trickle = [], rounding / grid.seconds
+    allowed: dict[Measure, Floats | float] = {"volume": rounding, "flow": trickle, "power": trickle * 3600}
     for limit in (*_tank_limits(site, situation, decision, volumes), *_flow_limits(site, situation, simulation)):
-        allowed = rounding if limit.measure == "volume" else rounding / grid.seconds
-        for time, amount, at_forecast, too_low in _excesses(limit, allowed * (3600 if limit.measure == "power" else 1)):
+        for time, amount, at_forecast, too_low in _excesses(limit, allowed[limit.measure]):
             if not decision.relaxed or (limit.physical and at_forecast):
                 amount_ = site.units.show(amount, limit.measure)
                 raise SolveError(f"the plan failed its check: it breaks {limit.part}.{limit.name} by {amount_}")
@@ -88,9 +87,11 @@ def _require_a_real_operation(
 
 
 def _require_no_foresight(site: Site, rule: AffineRule, lag: int) -> None:
-    for link, responses in zip(rule.links, rule.responses, strict=True):
-        unseen = ~np.tri(len(responses), k=0 if link in site.network.balancing.values() else -lag, dtype=bool)
-        if (responses * unseen[:, None, :]).any():
+    balancing, step = set(site.network.balancing.values()), np.arange(len(rule.edges) - 1)
+    delays = np.array([0 if link in balancing else lag for link in rule.links])
+    unseen = step > step[:, None] - delays[:, None, None]
+    for link, early in zip(rule.links, (rule.responses.any(axis=2) & unseen).any(axis=(1, 2)), strict=True):
+        if early:
             raise SolveError(f"the plan failed its check: {link} responds to a demand before it can be seen")
 
 
@@ -112,7 +113,7 @@ def _tank_limits(site: Site, situation: Situation, decision: Decision, volumes: 
         yield _Limit(name, "final_volume", "volume", last, edges[-1:], low=values[f"{name}.final_volume"][-1])
     for name, losses in (("supply", decision.unmet), ("capacity", decision.spilt)):
         for node, lost in losses.items():
-            if lost.any():
+            if np.count_nonzero(lost):
                 first = edges[[(lost > lost.max() / 100).argmax()]]
                 yield _Limit(node, name, "volume", Outcome(lost.sum()[None, None]), first, high=0.0)
 
@@ -158,7 +159,7 @@ def _excesses(limit: _Limit, rounding: Floats | float) -> Iterator[tuple[float, 
     under, over = limit.low - limit.outcome.forecast, limit.outcome.forecast - limit.high
     excess = np.maximum(under, over)
     broken = excess + limit.outcome.swing > rounding
-    if not broken.any():
+    if not np.count_nonzero(broken):
         return
     for first, last in np.diff(broken, prepend=False, append=False).nonzero()[0].reshape(-1, 2):
         at_forecast = bool((excess > rounding)[first:last].any())

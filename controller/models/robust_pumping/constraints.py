@@ -26,6 +26,10 @@ class Problem:
         """The m3 in one of the program's units of volume: the solver's tolerance is then negligible in every tank."""
         return self.site.smallest_tank / 10
 
+    @cached_property
+    def _to_step(self) -> Floats:
+        return self.situation.outlook.grid.seconds / self.unit
+
     def value(self, part: str, word: str) -> Floats:
         return self.situation.outlook.values[f"{part}.{word}"]
 
@@ -33,7 +37,7 @@ class Problem:
         return max(self.site.tanks[tank].overflow, self.situation.volumes[tank])
 
     def per_step(self, flow: Floats | float) -> Floats:
-        return flow * self.situation.outlook.grid.seconds / self.unit
+        return flow * self._to_step
 
     def share_between(self, start: float, end: float) -> Floats:
         edges = self.situation.outlook.grid.edges
@@ -137,7 +141,7 @@ def keep_within_allowances(lp: Formulation, problem: Problem) -> None:
     for source in dict.fromkeys(it.source for it in problem.situation.allowances):
         own = [it for it in problem.situation.allowances if it.source == source]
         shares = np.array([problem.share_between(it.start, it.end) for it in own])
-        carried = 1.0 * (np.diff(shares) <= 0).all(axis=0)  # the tally starts again where an allowance does
+        carried = np.where((np.diff(shares) > 0).any(axis=0), 0.0, 1.0)  # it starts again where an allowance does
         name, tally = f"{source}.tally", lp.columns(lp.steps, low=-np.inf)
         lp.volume[name], lp.tallies[name], nothing = tally, source, np.zeros(lp.steps)
         drafts = ((columns, -1.0) for columns in _drafts(lp, problem.site, source))

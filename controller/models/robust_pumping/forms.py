@@ -54,7 +54,7 @@ class Form:
 
     def keep_every_limit(self, lp: Formulation) -> Answer | None:
         counterpart = self._counterpart
-        search = self._market and Pricing(lp, self._market, provable=len(lp.objectives) == 1)
+        search = Pricing(lp, self._market, provable=len(lp.objectives) == 1) if self._market else None
         solution = self._program.minimise(counterpart.bounds(lp, Limits.of(lp)), counterpart.costs(lp), search)
         if solution is None:
             return None
@@ -63,7 +63,7 @@ class Form:
     def give_way(self, lp: Formulation) -> Answer:
         self._in_band = self._in_band or InBand(lp, self._counterpart)
         for bounds in self._in_band.bounds(lp, give_way_at_forecast(lp, self._counterpart)):
-            search = self._market and Pricing(lp, self._market, provable=False)
+            search = Pricing(lp, self._market, provable=False) if self._market else None
             if (solution := self._in_band.minimise(lp, bounds, search)) is not None:
                 return Answer(solution[: lp.width], self._respond(lp, solution, search), relaxed=True)
         raise SolveError("no rule keeps even the physical limits")

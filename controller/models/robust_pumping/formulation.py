@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from controller.site.trace import Floats, Ints
@@ -36,8 +36,7 @@ class Rank(IntEnum):
     FINAL = 11
 
 
-@dataclass(frozen=True)
-class Side:
+class Side(NamedTuple):
     """A bound on each of a run of rows. `sign` is 1 for an upper bound and -1 for a lower one."""
 
     rows: Ints
@@ -103,9 +102,10 @@ class Formulation:
     paid_already: float = 0.0
     """The part of the last objective that pays for peaks which have been reached before."""
 
-    def columns(self, count: int, low: ArrayLike = 0.0, high: ArrayLike = np.inf) -> Ints:
-        self.low.append(np.full(count, low, dtype=float))
-        self.high.append(np.full(count, high, dtype=float))
+    def columns(self, count: int, low: float = 0.0, high: float = np.inf) -> Ints:
+        zeros = np.zeros(count)
+        self.low.append(zeros + low)
+        self.high.append(zeros + high)
         self.width += count
         return np.arange(self.width - count, self.width)
 
@@ -113,7 +113,7 @@ class Formulation:
         """In each step the terms add up to the node's draw, whatever that turns out to be."""
         self.balance_of[node] = self.balances.add(self.steps, terms)
         self.targets.append(draw)
-        if spread.any():
+        if np.count_nonzero(spread):
             self.spread[node] = spread
 
     def quantity(self, terms: Sequence[Term], count: int | None = None) -> Ints:
@@ -128,7 +128,7 @@ class Formulation:
 
     def _bound(self, rows: Ints, sign: float, bound: Floats | float, rank: Rank, robust: bool) -> None:
         bounds = np.zeros(len(rows)) + bound
-        if np.isfinite(bounds).any():
+        if np.count_nonzero(np.isfinite(bounds)):
             self.sides.append(Side(rows, sign, bounds, rank, robust))
 
     @cached_property

@@ -23,9 +23,11 @@ class Paths:
         balances = pool.balances[:, columns]
         joined, known = np.diff(balances.indptr), np.arange(len(columns)) % steps >= np.arange(steps)[:, None]
         seen, edge = (known & (joined > 0)).nonzero()
-        first, self._outside = balances.indptr[edge], steps * rows
-        one = seen * rows + balances.indices[first]
-        other = np.where(joined[edge] == 2, seen * rows + balances.indices[first + joined[edge] - 1], self._outside)
+        there = np.arange(rows) % steps >= np.arange(steps)[:, None]
+        node = there.cumsum().reshape(steps, rows) - 1
+        first, self._outside = balances.indptr[edge], int(there.sum())
+        one = node[seen, balances.indices[first]]
+        other = np.where(joined[edge] == 2, node[seen, balances.indices[first + joined[edge] - 1]], self._outside)
         tails, heads = np.append(one, other), np.append(other, one)
         order = np.lexsort((heads, tails))
         self._tails, self._heads, self._columns = tails[order], heads[order], np.tile(columns[edge], 2)[order]
@@ -33,7 +35,7 @@ class Paths:
         starts = self._tails.searchsorted(np.arange(self._outside + 2)).astype(np.int32)
         size = self._outside + 1
         self._graph = csr_array((np.ones(len(order)), self._heads.astype(np.int32), starts), shape=(size, size))
-        self._starts, self._width = np.arange(rows) % steps * rows + np.arange(rows), lp.width
+        self._starts, self._width = node[np.arange(rows) % steps, np.arange(rows)], lp.width
 
     def search(self, tolls: Floats) -> Floats:
         """The length of the shortest path from each balance. The tolls are by column of the plan."""

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -77,13 +78,14 @@ class Pool:
             (used,) = shares[of.col].nonzero()
             return of.data[used] * shares[of.col[used]], of.row[used], takes[of.col[used]]
 
-        through = np.zeros((count, len(widths)), order="F")
+        through: Floats = np.zeros((count, len(widths)), order="F")
         through[debts.row, debts.col] = owed
         passed, to, origin = entries(left)
         system = _matrix(
             np.append(-passed, np.ones(count)), np.append(to, places), np.append(origin, places), count, count
         )
-        through = splu(system).solve(through) if isinstance(system, csc_array) else np.linalg.solve(system, through)
+        solve = splu(system).solve if isinstance(system, csc_array) else partial(np.linalg.solve, system)
+        through = np.asarray(solve(through), dtype=np.float64)
         through *= self._ripe  # or rounding could carry a debt to an earlier step
         responses = _matrix(*entries(flows), len(self._flows), count) @ through
         responses[forced.row, forced.col] += forced.data * widths[forced.col]

@@ -72,11 +72,12 @@ class Pricing:
     def __call__(self, solution: Floats, value: float, duals: Floats) -> Columns | None:
         market = self._market
         worth, prices = duals[self._pool], np.abs(duals[self._pool.stop :][: len(market.sums)])
-        allowed = GAP / (1 + GAP) * abs(self._cost @ solution[: self._lp.width] - self._lp.paid_already) + 1e-9
+        cost = float(self._cost @ solution[: self._lp.width]) - self._lp.paid_already
+        allowed = GAP / (1 + GAP) * abs(cost) + 1e-9
         gain, self._last = self._last - value, value
         self._rounds += 1
         # Responses may offset each other in a limit on a sum, so the quick bound charges nothing there.
-        rest = value - self._debts @ worth - self._forced @ prices
+        rest = float(value - self._debts @ worth - self._forced @ prices)
         if value - self._bound(rest, prices * ~market.sums) <= allowed:
             self.proven = self._provable
             return None
@@ -86,10 +87,10 @@ class Pricing:
         elif not self._provable:
             done = gain < allowed / 10
         else:
-            on_offer = self._debts @ worth - self._owed(lengths)
+            on_offer = float(self._debts @ worth) - self._owed(lengths)
             done = bool(prices[market.sums].any()) and (on_offer < allowed / 2 or gain < allowed / 50)
         if done or not len(moves.takes) or self._rounds > ROUNDS:
-            self.proven = self._provable and bool(value - rest - self._with_offsets(prices) <= allowed)
+            self.proven = self._provable and value - rest - self._with_offsets(prices) <= allowed
             return None
         self._added = self._added + moves if self._added else moves
         return Columns(market.columns(moves), np.zeros((1, len(moves.takes))), market.tangled and gain > 3 * allowed)

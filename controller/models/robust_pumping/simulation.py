@@ -35,31 +35,31 @@ class Simulation:
         rule, self.seconds = decision.rule, situation.outlook.grid.seconds
         steps = len(self.seconds)
         self._nothing = np.zeros((steps, 1 + len(rule.nodes) * steps))
-        self.flows = {
-            link: np.column_stack([rule.flows[index], rule.responses[index].reshape(steps, -1)])
-            for index, link in enumerate(rule.links)
-        }
+        slopes = rule.responses.reshape(len(rule.links), steps, len(rule.nodes) * steps)
+        self.flows = dict(zip(rule.links, np.concatenate([rule.flows[:, :, None], slopes], axis=2), strict=True))
 
     def value(self, part: str, word: str) -> Floats:
         return self._situation.outlook.values[f"{part}.{word}"]
 
-    def inflow(self, node: str) -> Floats:
-        return sum((self.flows[link] for link in self._site.network.into[node]), self._nothing)
-
     def throughput(self, junction: str) -> Floats:
-        through = self.inflow(junction).copy()
+        through = sum((self.flows[link] for link in self._site.network.into[junction]), self._nothing).copy()
         through[:, 0] += self.value(junction, "inflow") - self._decision.spilt[junction] / self.seconds
         return through
 
     def surplus(self, node: str) -> Floats:
         """What flows into a node and is neither passed on nor drawn there."""
         outlook, nodes, steps = self._situation.outlook, self._decision.rule.nodes, len(self.seconds)
-        net = self.inflow(node) - sum((self.flows[link] for link in self._site.network.out_of[node]), self._nothing)
+        net = self._nothing.copy()
+        for link in self._site.network.into[node]:
+            net += self.flows[link]
+        for link in self._site.network.out_of[node]:
+            net -= self.flows[link]
         given_up = self._decision.unmet.get(node, 0.0) - self._decision.spilt.get(node, 0.0)
         net[:, 0] += given_up / self.seconds - outlook.draw(self._site, node)
         spread = outlook.draw_spread(self._site, node)
-        if spread.any():
-            net[np.arange(steps), 1 + nodes.index(node) * steps + np.arange(steps)] -= spread
+        if np.count_nonzero(spread):
+            step = np.arange(steps)
+            net[step, 1 + nodes.index(node) * steps + step] -= spread
         return net
 
     def volume(self, tank: str) -> Outcome:
@@ -74,12 +74,15 @@ class Simulation:
         links = [name for name, link in self._site.links.items() if link.tariff == tariff]
         return sum((self.flows[name] * self.value(name, "energy")[:, None] * 3600 for name in links), self._nothing)
 
+    def _priced(self, source: str) -> bool:
+        return bool(np.count_nonzero(self.value(source, "cost")))
+
     def costs(self) -> tuple[float, float]:
         """At the forecast, and at the worst."""
         site, seconds, edges = self._site, self.seconds, self._situation.outlook.grid.edges
         power = {name: Outcome(self.power(name)) for name in site.tariffs}
         paid = [(self.value(name, "cost") * seconds) @ self.flows[name] for name in site.links]
-        paid += [(self.value(name, "cost") * seconds) @ self.draft(name) for name in site.sources]
+        paid += [(self.value(name, "cost") * seconds) @ self.draft(name) for name in site.sources if self._priced(name)]
         paid += [(self.value(name, "price") * seconds / 3600) @ power[name].terms for name in site.tariffs]
         running = Outcome(sum(paid, self._nothing[:1]))
         cost, worst = running.forecast[0], running.forecast[0] + running.swing[0]

@@ -49,9 +49,11 @@ class Spells:
         pooled = np.vstack([worth @ self._rate, np.zeros(len(self._first))])
         best, arcs = self._routes(passing, pooled)
         costs = best[self._tanks] + tolls[self._volumes] @ self._waiting
-        costs = np.split(costs, np.flatnonzero(np.diff(self._first)) + 1, axis=1)
-        least = np.column_stack([it.min(axis=1) for it in costs])
-        spells = np.column_stack([it.argmin(axis=1) for it in costs]) + self._first.searchsorted(np.arange(self._steps))
+        by_start = np.split(costs, np.flatnonzero(np.diff(self._first)) + 1, axis=1)
+        least = np.column_stack([it.min(axis=1) for it in by_start])
+        spells = np.column_stack([it.argmin(axis=1) for it in by_start]) + self._first.searchsorted(
+            np.arange(self._steps)
+        )
         tank, step = (least < worth[self._tanks] - 1e-9).nonzero()
         spell = spells[tank, step]
         which, here = np.arange(len(tank)), self._tanks[tank]
