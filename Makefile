@@ -20,11 +20,13 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-BENCHMARKS := series_files many_tags soak sigkill fault_days forecast forecast_bands resolve town_year telemetry pump_schedules anytown_month hedging drought unseen_droughts salinity dashboard
+BENCHMARKS := many_tanks town_year startup sweep series_files many_tags forecast forecast_bands telemetry anytown_month \
+	drought unseen_droughts dashboard soak sigkill fault_days
 
-# Runs them all, and then fails if any missed its aim.
+# Runs the models beside their peers and then the others, for hours, and then fails if any missed its aim.
 benchmark: .venv/.benchmark
-	status=0; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
+	status=0; $(BIN)/python -m benchmarks || status=1; \
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
 
 # Installs a built wheel, and then the last commit by its git URL, outside the checkout, and runs the demo from each.
 install-check: .venv/.test

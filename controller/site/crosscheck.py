@@ -229,6 +229,8 @@ def site_warnings(site: Site) -> Iterator[str]:
             yield f"links.{name} has a tariff and no energy: its pumping is free"
         if link.origin in site.sources and link.to is None:
             yield f'links.{name} has no "to": its water leaves the system'
+        if link.max_change and f"{name}.flow" in site.setpoints and f"{name}.flow" not in site.tags:
+            yield f"links.{name} has max_change and no flow tag: a takeover ramps from its setpoint, not its real flow"
     for name, tank in site.tanks.items():
         if tank.initial_volume is None and tank.initial_level is None:
             yield f"tanks.{name} has no initial_volume: the middle of its band is used"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from adapters.site_file import site_from
 from controller.ports import Reading
 from tests.basins import RELEASE, allocated
 from tests.controller.loop.test_switched_pumps import dictate
@@ -204,3 +205,11 @@ def test_after_a_lapse_that_the_loops_time_does_not_show_the_old_setpoint_does_n
     rig.ignored, rig.plant_down = set(), False
 
     assert min(seen(rig, 0.5, lambda: rig.works.flows["pump"] * HOUR)) >= 250 - 1e-3
+
+
+def test_a_ramp_with_no_meter_to_start_from_is_warned_of():
+    ramped = wired(links__pump__max_change={"amount": 50, "per": "1h"})
+    unmetered = {**ramped, "tags": {name: tag for name, tag in ramped["tags"].items() if name != "pump.flow"}}
+
+    assert site_from(ramped).warnings == ()
+    assert "ramps from its setpoint" in site_from(unmetered).warnings[0]
