@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from controller.site.trace import Floats, Ints
 
 AFFORDABLE = 15_000
 """The most responses in a full rule that is solved unasked."""
+SHORT_MEMORY = 12
+"""Tried under a `max_change`, where the pool can fall short, if the full rule is up to five times too large."""
 
 
 class RobustPumping:
@@ -58,10 +61,12 @@ class RobustPumping:
         memories, found = self._memories(lp), []
         for memory in memories:
             if answer := self._form(lp, memory).keep_every_limit(lp):
-                if answer.proven:
+                if answer.proven and memory in ("pooled", "full", self._settings.memory):
                     return answer
-                found.append(answer)
-        return found[0] if found else self._kept[memories[0] if lp.is_plain else memories[-1]].give_way(lp)
+                found.append(replace(answer, proven=False))
+        if found:
+            return min(found, key=lambda answer: float(lp.vector(lp.objectives[0]) @ answer.plan))
+        return self._kept["full" if "full" in memories and not lp.is_plain else memories[0]].give_way(lp)
 
     def _memories(self, lp: Formulation) -> list[Memory]:
         """The forms of the rule to try, from the quickest."""
@@ -71,7 +76,7 @@ class RobustPumping:
             return [self._settings.memory]
         size = len(lp.spread) * (len(lp.flow) + len(self._site.tanks)) * lp.steps**2 / 2
         if size > AFFORDABLE:
-            return ["pooled"]
+            return ["pooled"] if lp.is_plain or size > 5 * AFFORDABLE else ["pooled", SHORT_MEMORY]
         return ["pooled", "full"] if len(lp.objectives) == 1 else ["full"]
 
     def _form(self, lp: Formulation, memory: Memory) -> Form:

@@ -9,6 +9,7 @@ from benchmarks.large_sites import large_site
 from controller.models.robust_pumping import model
 from tests.controller.models.planning import breaches_of, plan_of, report_of, worst_excess
 from tests.oracles.affine_rule import solve
+from tests.oracles.networks import random_network
 from tests.sites import changed, one_tank
 
 
@@ -99,3 +100,15 @@ def test_of_thirty_tanks_only_those_that_start_under_their_band_give_way():
 
     assert breaches
     assert set(breaches) <= {(name, "min_volume") for name in low}
+
+
+def test_a_middling_site_takes_a_short_memory_where_that_beats_the_pool(monkeypatch):
+    document = changed(random_network(526), models__pumping__objective="expected")
+    pooled = plan_of(document)
+    monkeypatch.setattr(model, "AFFORDABLE", 121)  # about half of its full rule
+
+    plan = plan_of(document)
+
+    assert plan.status == pooled.status == "feasible"
+    assert plan.figures["cost"] == pytest.approx(solve(document).cost, rel=1e-3)
+    assert plan.figures["cost"] < pooled.figures["cost"]
