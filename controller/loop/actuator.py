@@ -95,7 +95,7 @@ class Actuator:
             if not _same(before.get(quantity), value):
                 self._guard.note(quantity, value, state.time)
                 self._record.remember(**self._guard.remembered())
-        self.ramping, self._enabled = False, set(self.in_force)
+        self.ramping, self._enabled = False, set()
         self.heartbeat.fed_by_another()
 
     def stand_by(self, wanted: Collection[str], state: State) -> None:

@@ -63,6 +63,8 @@ class Movements:
         spell, before = spells[-1], spells[-2]
         if abs(spell.asked - (before.asked if before.followed else before.ran)) <= ROUNDING:
             return
+        if not spell.asked and not before.ran:  # it is locked off, and is now told what it does already
+            return
         flows, end = [], spell.time
         for earlier in reversed(spells[:-1]):
             if end <= spell.time - HOUR:
