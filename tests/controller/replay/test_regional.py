@@ -16,9 +16,6 @@ from controller.loop.planner import DirectSolver
 from tests.regions import Spy, valley
 
 ML = 1000.0
-DAYS = 5
-"""Of an allocation's step. It is half the example's, since two whole steps are replayed hour by hour."""
-HOURS = 24 * DAYS
 
 
 class Run(NamedTuple):
@@ -35,8 +32,7 @@ class Run(NamedTuple):
 
 
 def replayed(start, end, lake):
-    quick = ["models.pumps.every=24h", "models.pumps.effort=0.005", f"models.allocation.step={DAYS}d"]
-    site = load_site(example("regional"), [*quick, f"reservoirs.lake.initial_volume={lake}"])
+    site = load_site(example("regional"), ["models.pumps.every=24h", f"reservoirs.lake.initial_volume={lake}"])
     spies = {name: Spy(site, name) for name in site.models}
     return Run(site, spies, replay_between(site, start, end, solver=spies))
 
@@ -44,13 +40,13 @@ def replayed(start, end, lake):
 @pytest.fixture(scope="module")
 def autumn():
     """The allocation rations, and hedging does not yet."""
-    return replayed("2004-11-01", "2004-11-11", 5500)
+    return replayed("2004-11-01", "2004-11-22", 5500)
 
 
 @pytest.fixture(scope="module")
 def summer():
     """Hedging rations, and the allocation does not."""
-    return replayed("2005-09-24", "2005-09-26", 2200)
+    return replayed("2005-09-24", "2005-09-27", 2200)
 
 
 def planned(plan, hours):
@@ -77,28 +73,28 @@ def test_the_quota_holds_on_what_was_executed_and_its_use_flows_back_up(autumn):
     quota = season.series["chalk.flow"][0] * (season.edges[1] - season.edges[0]) / ML
     assert 0 < autumn.volume("chalk.flow") <= quota * (1 + 1e-6)
     left = autumn.spies["allocation"].situations[1].allowances[0]
-    assert left.most / ML == pytest.approx(quota - autumn.volume("chalk.flow", slice(HOURS)), abs=1e-3)
+    assert left.most / ML == pytest.approx(quota - autumn.volume("chalk.flow", slice(240)), abs=1e-3)
     (row,) = [it for it in autumn.report["handed_down"] if it["limit"] == "seasonal_quota"]
     assert (row["volume"], row["used"]) == pytest.approx((quota, autumn.volume("chalk.flow")))
 
 
 def test_the_allocation_bounds_the_days_pumping(autumn):
-    pumping, starts = autumn.spies["pumping"], range(0, 2 * HOURS, 6)
-    for hour in starts:
+    pumping, cuts = autumn.spies["pumping"], []
+    for hour in range(0, 480, 12):
         first = pumping.situations[hour].allowances[0]
         hours = round((first.end - first.start) / 3600)
         assert planned(pumping.plans[hour], hours) <= first.most / ML + 1e-6
-    free = ((hour, autumn.without("pumping", hour, allowances=())) for hour in reversed(starts))
-    assert any(planned(plan, 24) - planned(pumping.plans[hour], 24) > 0.1 for hour, plan in free)
+        cuts.append(planned(autumn.without("pumping", hour, allowances=()), 24) - planned(pumping.plans[hour], 24))
+    assert max(cuts) > 0.1
 
 
 def test_the_allocations_hold_on_what_the_pumps_did_to_within_a_schedules_leeway(autumn):
     for step, plan in enumerate(autumn.spies["allocation"].plans[:2]):
-        allocation = (plan.series["lift.flow"][0] + plan.series["booster.flow"][0]) * DAYS * 86400 / ML
-        hours = slice(HOURS * step, HOURS * (step + 1))
+        allocation = (plan.series["lift.flow"][0] + plan.series["booster.flow"][0]) * 10 * 86400 / ML
+        hours = slice(240 * step, 240 * (step + 1))
         pumped = autumn.volume("lift.flow", hours) + autumn.volume("booster.flow", hours)
         assert pumped <= allocation + 0.1 * autumn.site.tanks["hill"].overflow / ML
-    assert pumped < 0.95 * DAYS * (19.875 + 10), "which is less than the towns would take"
+    assert pumped < 0.95 * 10 * (19.875 + 10), "which is less than the towns would take"
 
 
 def test_the_hedging_phase_cuts_the_days_pumping(summer):
@@ -117,7 +113,7 @@ def test_the_robust_plans_targets_guide_the_pump_schedule(autumn):
         low, high = (np.interp(plan.edges[1:], times, side) for side in (low, high))
         return np.maximum(low - volumes, volumes - high).clip(0).sum()
 
-    pumps, days = autumn.spies["pumps"], range(DAYS - 1, DAYS + 3)
+    pumps, days = autumn.spies["pumps"], range(9, 13)
     guided = sum(astray(pumps.plans[day], pumps.situations[day]) for day in days)
     free = sum(astray(autumn.without("pumps", day, targets={}), pumps.situations[day]) for day in days)
     assert guided < free / 2
