@@ -56,6 +56,7 @@ class Upkeep(Background):
         super().__init__("upkeep", patience=5.0)
         self._site, self._journal, self._clock, self._alarm = deployment.site, journal, clock, alarm
         self._doubt = journal.facts().get(DOUBT)
+        self._file: os.stat_result | None = None
         self._file = self._stat()
         self._raised: dict[str, str] = {}
         self._check_at, self._prune_at = time.monotonic() + DAY, -math.inf
@@ -115,8 +116,10 @@ class Upkeep(Background):
     def _stat(self) -> os.stat_result | None:
         try:
             return self._journal.path.stat()
-        except OSError:
+        except FileNotFoundError:
             return None
+        except OSError:  # it says nothing of the file, and SQLite reports any write that fails
+            return self._file
 
     def _look_at_file(self) -> None:
         """SQLite goes on writing to a file that has been deleted or cut short, and says nothing."""

@@ -52,7 +52,7 @@ def on_dask(days: int, workers: int, *, kill: bool = False) -> tuple[float, list
         return result
 
 
-def main(days: int = 1) -> int:
+def main(days: int = 7) -> int:
     results = {
         "two local processes": sweep(days, "--workers", "2"),
         "Dask, one worker": on_dask(days, 1),

@@ -18,6 +18,8 @@ from controller.site.live import InfluxDb
 
 EVENTS_AT_ONCE, POINTS_AT_ONCE = 100, 20_000
 PAUSE, LONGEST_PAUSE = 1.0, 30.0
+OUTAGE = HOUR
+"""For how long the server must have taken nothing before any event is given up."""
 LOSS_SHOWN = HOUR
 """For how long the alarm stands after a point was refused or given up."""
 
@@ -33,7 +35,7 @@ class Outbox(Background):
         self._writer = Writer(settings, token or "")
         self._failure, self._not_before = "", -math.inf
         self._refused, self._abandoned, self._reason, self._lost_at = 0, 0, "", -math.inf
-        self._sending = threading.Lock()
+        self._sending, self._worked_at = threading.Lock(), time.monotonic()
 
     def __exit__(self, *_: object) -> None:
         """Gives the last events a moment to go. What is left goes after the next start."""
@@ -45,7 +47,7 @@ class Outbox(Background):
         with self._sending:
             if time.monotonic() >= self._not_before:
                 self._failure = self._send_all()
-            if self._failure:
+            if self._failure and time.monotonic() - self._worked_at >= OUTAGE:
                 with suppress(JournalError):  # the loop raises that alarm
                     self._abandon_old()
             return self._failure
@@ -93,6 +95,7 @@ class Outbox(Background):
         if last:
             refused |= self._writer.write(list(points.values()))
             self._journal.mark_sent(last, refused)
+        self._worked_at = time.monotonic()
         for reason in refused.values():
             self._refused, self._reason, self._lost_at = self._refused + 1, reason, time.monotonic()
         return bool(last)

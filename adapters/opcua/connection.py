@@ -70,7 +70,11 @@ class Connection:
             check_offer(await self.client.get_endpoints(), None, login=login)
         await settings.session.open(self.client)
         self._in_session = True
-        await self._require_service()
+        try:
+            await self._require_service()
+        except BaseException:
+            settings.session.forget()  # One that logs in but serves nothing would be taken up for ever.
+            raise
         self._upkeep = asyncio.create_task(self._keep_alive())
 
     async def close(self, seconds: float) -> None:

@@ -33,6 +33,10 @@ class Ceiling:
     stated: int = 1
     found: int = LARGEST_REQUEST
 
+    def loosen(self) -> None:
+        """A server that was only busy may have left it so low that no call ends in time."""
+        self.found = min(2 * self.found, LARGEST_REQUEST)
+
 
 class Exchange:
     def __init__(self, connection: Connection, reads: Ceiling, writes: Ceiling) -> None:

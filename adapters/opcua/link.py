@@ -97,6 +97,9 @@ class Link:
             securing = self._link and self._link[0].securing
             # A request may be stuck on its way. A polite close would queue behind it, and help it through.
             self._abort()
+            if isinstance(error, TimeoutError):
+                self._reads.loosen()
+                self._writes.loosen()
             if securing and isinstance(error, OSError):
                 raise PlantError(failed_handshake(error, self._settings.security)) from error
             raise

@@ -243,7 +243,8 @@ def test_points_beyond_the_buckets_retention_are_counted_at_once_and_the_latest_
     assert kept == [f"value={it}" for it in range(220, 250)]
 
 
-def test_what_waits_longer_than_the_backlog_is_given_up_counted_and_told(influx, journal):
+def test_what_waits_longer_than_the_backlog_is_given_up_counted_and_told(influx, journal, monkeypatch):
+    monkeypatch.setattr("adapters.influx.outbox.OUTAGE", 0.0)
     journal.save(readings(range(301)), [], {})
     box = outbox(influx.url, journal, backlog="100min")
 
