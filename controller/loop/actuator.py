@@ -31,6 +31,8 @@ class Actuator:
         self.ramping = False
         self.heartbeat = Heartbeat(site.control, plant, clock)
         self._enabled: set[str] = set()
+        self._unanswered: set[str] = set()
+        """Their last writes timed out. Whatever is wanted next is written, so that the record ends on it."""
 
     def expire(self, now: float) -> None:
         """Before each reading of the plant. After so long without a heartbeat the PLC has taken over."""
@@ -58,7 +60,6 @@ class Actuator:
         self.heartbeat.listen(state)
         if self.heartbeat.unheard:
             self.in_force = {}
-        carried_on = bool(self.in_force)
         ours = [quantity for quantity, asset in state.assets.items() if asset.remote is not False]
         following = (quantity for quantity in ours if state.assets[quantity].enabled is not False)
         self.in_force = {quantity: self.in_force[quantity] for quantity in following if quantity in self.in_force}
@@ -74,8 +75,6 @@ class Actuator:
             if not failed or (taken and self._release(failed, state)):
                 self.failed |= self._switch(dict.fromkeys(taken, True), state)
                 self.in_force = {quantity: flow for quantity, flow in taken.items() if quantity not in self.failed}
-                if carried_on and self.heartbeat.unheard:
-                    raise PlantError("the watchdog ran out before the heartbeat could be written")
                 if self.in_force or not ours:
                     self._beat(state)
                     return
@@ -142,7 +141,8 @@ class Actuator:
             quantity: value
             for quantity, value in allowed.items()
             # A late write may have put the new value there already. It is a decision to journal all the same.
-            if not _same(self.in_force.get(quantity), value.value)
+            if quantity in self._unanswered
+            or not _same(self.in_force.get(quantity), value.value)
             or not _same(state.assets[quantity].setpoint, value.written)
         }
         if not due:
@@ -155,13 +155,15 @@ class Actuator:
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
             self._guard.recall(before)
             return dict.fromkeys(due, "its intent could not be journalled")
-        self.heartbeat.require_fresh(state)
+        self.heartbeat.require_fresh()
         if (sent := self._clock.now()) > state.time + _HELD_UP:  # a ramp or a run is timed from the write
             self._guard.recall(before)
             for quantity, value in due.items():
                 self._guard.note(quantity, value.value, sent)
             self._record.remember(**self._guard.remembered())
+        self._unanswered |= due.keys()
         failed = self._write({quantity: (site.setpoints[quantity].node, it.written) for quantity, it in due.items()})
+        self._unanswered -= due.keys()
         written = {quantity: value for quantity, value in shown.items() if quantity not in failed}
         self._record.add(Event(state.time, "write", {"values": written, "failed": failed}))
         return failed
@@ -181,7 +183,7 @@ class Actuator:
         if not self._record.flush(state.time, Event(state.time, "intent", shown)):
             failed = {quantity: "its intent could not be journalled" for quantity in due if wanted[quantity]}
         try:
-            self.heartbeat.require_fresh(state)  # even to hand back: the asset may have gone to local since
+            self.heartbeat.require_fresh()  # even to hand back: the asset may have gone to local since
             failed |= self._write({quantity: write for quantity, write in due.items() if quantity not in failed})
         except PlantError as error:  # on a full disk there is no intent to tell of it
             self._record.add(Event(state.time, "write", {"values": {}, "failed": dict.fromkeys(due, str(error))}))

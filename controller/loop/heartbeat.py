@@ -40,16 +40,20 @@ class Heartbeat:
     def fed_by_another(self) -> None:
         self._sent_at = self._heard_at = self._clock.now()
 
-    def require_fresh(self, state: State) -> None:
-        """A clock that has stepped far back since may hide any length of time."""
-        now = self._clock.now()
-        if max(now - state.time, abs(now - self.looked_at)) > self.watchdog:
+    def require_prompt(self) -> None:
+        """A clock that has stepped far back since the plant was read may hide any length of time."""
+        if abs(self._clock.now() - self.looked_at) > self.watchdog:
             raise PlantError("the readings grew older than the watchdog before they could be acted on")
+
+    def require_fresh(self) -> None:
+        self.require_prompt()
+        if abs(self.looked_at - self._heard_at) < self.watchdog and self.unheard:
+            raise PlantError("the watchdog ran out before the readings could be acted on")
 
     def beat(self, state: State) -> str:
         """Returns why the PLC cannot be counting on it, if it cannot. Raises `PlantError` if that is not known."""
         node, kind = self._node, self._plant.node_type(self._node)
-        self.require_fresh(state)
+        self.require_fresh()
         if state.heartbeat is None or state.heartbeat != self._last_read:
             self._last_read, self._last_echo = state.heartbeat, state.time
         if kind:

@@ -51,7 +51,8 @@ class Succession:
         self._judge_source(before or self._followed, carried_on=bool(before))
         clock = max(leader.now(), leader.peer.now())
         self._orders = {key: it for key, it in self._orders.items() if clock < _end_of(it.order)}
-        if has_beaten and self._followed and leader.loop and leader.loop.status.mode == "auto":
+        acted = has_beaten and not self.just_changed  # the beat that takes over sets nothing
+        if acted and self._followed and leader.loop and leader.loop.status.mode == "auto":
             for it in self._orders.values():
                 if it.taker is not leader and self._plant.time > it.binding:
                     self._judge_order(leader.loop.status, it)

@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
-LAST_MARK = 30_000
-"""Fits an Int16. Zero is what a node shows before it is written, and in shadow."""
+LAST_MARK = 29_989
+"""A prime that fits an Int16. Zero is what a node shows before it is written, and in shadow."""
 
 
 @dataclass
@@ -42,10 +43,11 @@ class Knowledge:
         self.looked_at, self.peer_count = now, peer_count
         return moved and recent and peer_count is not None
 
-    def count_order(self, unit: int, now: float) -> None:
-        """The count keeps up with the clock, so that it does not go back when a journal is lost."""
+    def count_order(self, unit: int, now: float, shown: float | None = None) -> None:
+        """Both go by the clock, so that neither is used twice when a kill or a lost journal forgets the last."""
         first, second = (max(it + 1, int(now)) if own == unit else it for own, it in enumerate(self.version, 1))
-        self.version, self.mark = (first, second), self.mark % LAST_MARK + 1
+        marks = (it % LAST_MARK + 1 for it in count((first, second)[unit - 1]))
+        self.version, self.mark = (first, second), next(it for it in marks if it not in (self.mark, shown))
 
     def doubt(self, peer_mark: float | None) -> str:
         if peer_mark not in self.known_marks:

@@ -53,7 +53,7 @@ class Pairing:
         self.letter: Letter | None = None
         """Any thread may take it."""
         self._own_mark: float | None = None
-        self._marked = self._twin = self._stood_by = False
+        self._marked = self._twin = self._stood_by = self._has_led = self._told_unsure = False
         self._peer_beat = -math.inf
         self._next_page: float | None = None
         self._troubles: dict[str, str] = {}
@@ -96,9 +96,10 @@ class Pairing:
 
     def look(self, now: float) -> None:
         """Before the rest of the plant is read: by then the PLC has copied the setpoints that it follows."""
-        pair, self.followed = self._pair, None
+        pair, self._has_led, self.followed = self._pair, self.followed == self._pair.own.number, None
         nodes = [pair.table.followed, pair.peer.heartbeat, pair.peer.table.orders, pair.own.table.orders]
         readings = self._plant.read(nodes)
+        self._actuator.heartbeat.require_prompt()  # or a count from after a suspension would hide its gap
         followed, count, self.peer_mark, self._own_mark = (
             None if it.fault or not math.isfinite(it.value) else it.value for it in map(readings.__getitem__, nodes)
         )
@@ -129,11 +130,11 @@ class Pairing:
         desk.take_orders(now, state, self._actuator.failed, elsewhere, stands_by=self.stands_by)
         if desk.changes != self._changes:
             self._changes = desk.changes
-            knows.count_order(self._pair.own.number, now)
-        if desk.vouched:
+            knows.count_order(self._pair.own.number, now, self._own_mark)
+        if desk.vouched and self._told_unsure:  # an order that was given before the doubt arose does not answer it
             knows.vouch(self.peer_mark)
-            desk.vouched = False
             self._weigh_doubt(now)
+        desk.vouched = False
         self.write_letter(now)
         if state:
             self._show_mark()
@@ -190,23 +191,26 @@ class Pairing:
         self._since = {it: min(self._since.get(it, now), now) for it, cause in troubles.items() if cause}
         lasting = {it: troubles[it] for it, since in self._since.items() if now - since > pair.takeover}
         self._record.alarm_each(now, "standby", lasting)
+        self._told_unsure = self._desk.doubts and self._knows.looked_at == now
         followed = pair.seats[self.followed - 1].name if self.followed else None
         shown = {"unit": pair.own.name, "followed": followed, "peer": pair.peer.table.address}
         return shown | {"peer_ready": ready, "sure": not self._desk.doubts}
 
     def _weigh_doubt(self, now: float) -> None:
-        """The daemon in control gives the other's letter time to come."""
+        """A daemon that was in control already gives the other's letter time to come."""
         doubt = f"it is the {self._pair.own.name} too" if self._twin else self._knows.doubt(self.peer_mark)
         cause = f"this daemon is held to advise, as it cannot be sure of {self._other}: {doubt}"
         self._troubles["unsure"] = cause if doubt and self._desk.ordered == "auto" else ""
-        patient = self.followed == self._pair.own.number and not self._desk.doubts and not self._knows.gap
+        leads = self._has_led and self.followed == self._pair.own.number
+        patient = leads and not self._desk.doubts and not self._knows.gap
         waits = self.peer_mark is None or now - self._since.get("unsure", now) <= self._pair.takeover
         self._desk.doubt(bool(doubt) and not (patient and waits))
 
     def _catch_up(self, letter: Letter, start: float, end: float) -> None:
         self._next_page = letter.more_from
         if letter.more_from is None and letter.time >= end:
-            if letter.whole_until > start and self.followed != self._pair.own.number:
+            has_acted = self._actuator.heartbeat.last_beat >= end or self.followed == self._pair.own.number
+            if letter.whole_until > start and not has_acted:
                 self._gates.recall(self._gates.remembered() | dict(letter.guard))
                 self._record.remember(**self._gates.remembered())
                 for name in self._tiers.keys() & letter.memories.keys():
