@@ -229,8 +229,10 @@ class Cleaner:
                 )
                 return Change(net * seconds, (METER_ERROR * passing + unsure) * seconds)
         if name in foreseen.filling:
-            planned = foreseen.filling[name] * seconds
-            return Change(planned, abs(planned) / 2 + capacity * seconds / DAY, capacity * seconds / HOUR)
+            planned, drift = foreseen.filling[name] * seconds, capacity * seconds / DAY
+            # Some of a planned move must be sure, or a slow tank could empty behind a frozen gauge.
+            doubt = abs(planned) / 2 + min(drift, abs(planned) / 4 or drift)
+            return Change(planned, doubt, capacity * seconds / HOUR)
         # Nothing is known of its flows, so only a leap can be told from the truth.
         return Change(0.0, capacity * seconds / HOUR)
 

@@ -46,6 +46,7 @@ class Referee:
     def told(self, daemon, orders):
         known = self._known[daemon]
         known.latest_clock = max(known.latest_clock, daemon.now())
+        self._succession.told(daemon, orders)
         for order in orders:
             if order.verb == "mode" and not daemon.peer and order.argument != known.mode:
                 known.mode, known.approved = order.argument, False

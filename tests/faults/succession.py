@@ -23,6 +23,7 @@ class Succession:
         """By daemon's number, what has reached its nodes since the last scan."""
         self._orders = {}
         """Those that were `Confirmed` and still stand."""
+        self._taken_at, self._vouched_at = {}, {}
         self._followed, self.just_changed = 0, False
         self._asked, self._marked = {}, set()
         """The daemons that have written their orders node since they last saved."""
@@ -35,6 +36,9 @@ class Succession:
         self._arrived[daemon.number] |= {
             it: values[own] for it in pumps if (own := daemon.own(node(it, "node"))) in values
         }
+
+    def told(self, daemon, orders):
+        self._taken_at |= {(daemon, order.number): self._plant.time for order in orders}
 
     def saved(self, daemon, events):
         for event in events:
@@ -61,6 +65,9 @@ class Succession:
         verb, argument = order["verb"], order["argument"]
         if (verb, argument) == ("mode", "auto"):  # the operator vouches for this daemon as it is
             self._orders = {key: it for key, it in self._orders.items() if it.taker is daemon}
+            self._vouched_at[daemon] = self._plant.time
+        elif self._vouched_at.get(daemon.peer, -math.inf) > self._taken_at.get((daemon, order["number"]), math.inf):
+            return  # its taker froze before confirming it, and the operator has vouched for the other since
         if (verb, argument) == ("mode", "shadow"):
             self._orders = {key: it for key, it in self._orders.items() if key[0] != "override"}
         # A daemon that is in control already gives the other's letter time to come.
@@ -87,7 +94,8 @@ class Succession:
         verb, argument, terms = (confirmed.order[it] for it in ("verb", "argument", "terms"))
         self._verdicts.judged["checks of the other's orders"] += 1
         if verb == "mode":
-            holds = argument == "auto"
+            taker = confirmed.taker  # on a full disk, a later order for auto is not in its journal yet
+            holds = argument == "auto" or bool(taker.disk_full and taker.loop and taker.loop.ordered_mode == "auto")
         elif verb == "override":
             holds = status.overrides.get(argument, {}).get("until") == terms["until"]
         else:

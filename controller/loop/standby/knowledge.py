@@ -46,7 +46,7 @@ class Knowledge:
     def count_order(self, unit: int, now: float, shown: float | None = None) -> None:
         """Both go by the clock, so that neither is used twice when a kill or a lost journal forgets the last."""
         first, second = (max(it + 1, int(now)) if own == unit else it for own, it in enumerate(self.version, 1))
-        marks = (it % LAST_MARK + 1 for it in count((first, second)[unit - 1]))
+        marks = (it % LAST_MARK + 1 for it in count((first, second)[unit - 1] + int(shown or 0)))
         self.version, self.mark = (first, second), next(it for it in marks if it not in (self.mark, shown))
 
     def doubt(self, peer_mark: float | None) -> str:
