@@ -29,7 +29,7 @@ class Actuator:
         """Why each setpoint did not take. It is left alone until `try_again`, so that no pump flaps."""
         self._lost: set[str] = set()
         self.ramping = False
-        self.heartbeat = Heartbeat(site.control, plant, clock)
+        self.heartbeat = Heartbeat(site, plant, clock)
         self._enabled: set[str] = set()
         self._unanswered: set[str] = set()
         """Their last writes timed out. Whatever is wanted next is written, so that the record ends on it."""
@@ -107,8 +107,8 @@ class Actuator:
     def succeed(self, other: Actuator) -> None:
         """Goes on from the actuator of a loop that this one replaces."""
         self.in_force, self._enabled, self.failed = dict(other.in_force), set(other._enabled), dict(other.failed)
-        other.heartbeat.watchdog = self.heartbeat.watchdog
         self.heartbeat = other.heartbeat
+        self.heartbeat.time_by(self._site)
 
     def hand_back(self, state: State, *, only_ours: bool = False) -> None:
         """Clears the enables and does not beat. With `only_ours`, it touches none that this process did not set."""

@@ -7,13 +7,13 @@ import math
 from controller.errors import PlantError
 from controller.observe.state import State
 from controller.ports import Clock, Plant
-from controller.site.live import Control
+from controller.site.site import Site
 
 
 class Heartbeat:
-    def __init__(self, control: Control, plant: Plant, clock: Clock) -> None:
-        self._node, self._plant, self._clock = control.heartbeat or "", plant, clock
-        self.watchdog = control.watchdog.usual
+    def __init__(self, site: Site, plant: Plant, clock: Clock) -> None:
+        self._node, self._plant, self._clock = site.control.heartbeat or "", plant, clock
+        self.time_by(site)
         self.beats = 0
         self.looked_at = -math.inf
         """When the plant was last read, by the clock."""
@@ -22,6 +22,11 @@ class Heartbeat:
         self._last_read: float | None = None
         self._sent_at = self._heard_at = -math.inf
         """By the clock, as the loop's time may stand still: the last beat, and the last that the PLC may have had."""
+
+    def time_by(self, site: Site) -> None:
+        self.watchdog = site.control.watchdog.usual
+        self._freshness = site.standby.takeover if site.standby else self.watchdog
+        """For how long a reading tells whom the PLC follows."""
 
     def has_stopped(self, now: float) -> bool:
         if stopped := self._is_old(self._sent_at):
@@ -42,8 +47,8 @@ class Heartbeat:
 
     def require_prompt(self) -> None:
         """A clock that has stepped far back since the plant was read may hide any length of time."""
-        if abs(self._clock.now() - self.looked_at) > self.watchdog:
-            raise PlantError("the readings grew older than the watchdog before they could be acted on")
+        if abs(self._clock.now() - self.looked_at) >= self._freshness:
+            raise PlantError("the readings grew too old to be acted on")
 
     def require_fresh(self) -> None:
         self.require_prompt()
