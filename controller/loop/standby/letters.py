@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -76,6 +76,19 @@ def merged(first: Orders, second: Orders) -> Orders:
         overrides={**second.overrides, **first.overrides},
         outages=outages,
     )
+
+
+Ramps = Mapping[str, Sequence[Sequence[float]]]
+"""By setpoint, its recent values and since when each held."""
+
+
+def with_unseen(own: Ramps, theirs: Ramps) -> Ramps:
+    """A standby may have missed the flow from which the other took over. More values can only slow a ramp."""
+    joined = {}
+    for quantity, steps in own.items():
+        earlier = (it for it in (*steps[:-1], *theirs.get(quantity, ())) if steps and it[0] <= steps[-1][0])
+        joined[quantity] = [*sorted({(time, flow) for time, flow in earlier}), *steps[-1:]]
+    return joined
 
 
 def free_number(wanted: int, outages: Mapping[int, Booking]) -> int:

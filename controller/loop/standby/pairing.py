@@ -14,7 +14,7 @@ from controller.loop.desk import Desk
 from controller.loop.gates import Gates
 from controller.loop.record import Record
 from controller.loop.standby.knowledge import Knowledge
-from controller.loop.standby.letters import Letter, Orders, merged
+from controller.loop.standby.letters import Letter, Orders, merged, with_unseen
 from controller.loop.tier import Tier
 from controller.loop.timeline import CLOCK_SLIP
 from controller.observe.state import State
@@ -174,6 +174,9 @@ class Pairing:
         self._troubles["peer"] = f"the time of {self._other} is not this one's" * apart
         if knows.gap and asked_from == self.wants_history_from and not apart:
             self._catch_up(letter, *knows.gap)
+        if self.stands_by and not apart and (ramps := letter.guard.get("changes")):
+            guard = self._gates.remembered()
+            self._gates.recall(guard | {"changes": with_unseen(guard.get("changes", {}), ramps)})
         self.write_letter(now)
 
     def miss(self, cause: str) -> None:
